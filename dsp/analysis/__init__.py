@@ -1,0 +1,1 @@
+"""The theory of burst errors, slope design and burst statistics."""

@@ -1,0 +1,1 @@
+"""Antenna patterns, transmit schemes and receive combiners."""

@@ -1,0 +1,1 @@
+"""Propagation and front-end impairments."""

@@ -1,0 +1,1 @@
+"""The 802.11p physical layer."""

@@ -1,0 +1,1 @@
+"""What is on the bench or on the car, validated."""

@@ -1,0 +1,1 @@
+"""Radios, files, experiments and commands."""

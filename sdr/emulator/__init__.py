@@ -1,0 +1,1 @@
+"""Virtual AD936x boards behind the iiod protocol."""

@@ -1,0 +1,1 @@
+"""Scenarios, the burst loop, sweeps and results."""

@@ -1,0 +1,1 @@
+"""IQ files, frames and packet captures."""

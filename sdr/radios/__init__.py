@@ -1,0 +1,1 @@
+"""The radios that the burst loop can drive."""
