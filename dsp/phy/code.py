@@ -1,0 +1,32 @@
+"""The rate-1/2 convolutional code of constraint length 7."""
+
+import numpy as np
+
+from dsp.arrays import Bits
+from dsp.compiled import kernel
+
+GENERATORS = (0o133, 0o171)
+"""As the standard writes them: the highest bit taps the newest input."""
+MEMORY = 6
+STATE_COUNT = 1 << MEMORY
+
+
+def _outputs(register: int) -> list[int]:
+    newest_highest = int(f"{register:07b}"[::-1], 2)
+    return [(newest_highest & generator).bit_count() & 1 for generator in GENERATORS]
+
+
+OUTPUTS = np.array([_outputs(register) for register in range(2 * STATE_COUNT)], np.uint8)
+"""Coded bits A and B for each content of the register, whose lowest bit is the newest input."""
+
+
+@kernel
+def convolve(bits: Bits) -> Bits:
+    """Encode ``bits`` from the zero state, as A0 B0 A1 B1 ..."""
+    coded = np.empty(2 * len(bits), np.uint8)
+    register = 0
+    for index in range(len(bits)):
+        register = (register << 1 | bits[index]) & (2 * STATE_COUNT - 1)
+        coded[2 * index] = OUTPUTS[register, 0]
+        coded[2 * index + 1] = OUTPUTS[register, 1]
+    return coded

@@ -1,0 +1,19 @@
+"""The frame check sequence: CRC-32 over the rest of the PSDU."""
+
+import zlib
+
+FCS_BYTES = 4
+
+
+def append_fcs(frame: bytes) -> bytes:
+    """``frame`` with its frame check sequence, ready to be sent as a PSDU.
+
+    >>> append_fcs(b"123456789")[-4:].hex()
+    '2639f4cb'
+    """
+    return frame + zlib.crc32(frame).to_bytes(FCS_BYTES, "little")
+
+
+def fcs_matches(psdu: bytes) -> bool:
+    """Whether the last four bytes of ``psdu`` are the checksum of the others."""
+    return len(psdu) > FCS_BYTES and append_fcs(psdu[:-FCS_BYTES]) == psdu
