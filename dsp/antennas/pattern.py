@@ -1,0 +1,83 @@
+"""Antenna patterns in the horizontal plane."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dsp.arrays import ComplexArray, FloatArray
+from dsp.errors import InputError, unknown_name
+
+TURN_RAD = 2 * np.pi
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Gain, and phase where known, against azimuth (counter-clockwise from boresight).
+
+    Between samples the gain is linear in dB and the phase takes the shorter way round.
+    """
+
+    name: str
+    azimuth_rad: FloatArray
+    """Ascending, within one turn from 0."""
+    gain_dbi: FloatArray
+    phase_rad: FloatArray | None = None
+
+    def __post_init__(self) -> None:
+        columns = [self.azimuth_rad, self.gain_dbi]
+        columns += [] if self.phase_rad is None else [self.phase_rad]
+        if len({np.shape(column) for column in columns}) != 1 or np.size(self.azimuth_rad) == 0:
+            raise InputError(f"pattern {self.name!r} needs one gain and phase for each azimuth")
+        if not np.isfinite(columns).all():
+            raise InputError(f"pattern {self.name!r} holds a value that is not a finite number")
+        azimuth = self.azimuth_rad
+        if azimuth[0] < 0 or azimuth[-1] >= TURN_RAD or (np.diff(azimuth) <= 0).any():
+            raise InputError(f"the azimuths of pattern {self.name!r} must ascend from 0 to 2 pi")
+
+    @functools.cached_property
+    def _closed_curve(self) -> tuple[FloatArray, ComplexArray]:
+        """The logarithm of the field, with the first sample repeated one turn later."""
+        phase = np.zeros(len(self.gain_dbi)) if self.phase_rad is None else self.phase_rad
+        gain = np.append(self.gain_dbi, self.gain_dbi[0])
+        logarithm = gain * np.log(10) / 20 + 1j * np.unwrap(np.append(phase, phase[0]))
+        return np.append(self.azimuth_rad, self.azimuth_rad[0] + TURN_RAD), logarithm
+
+    def field(self, azimuth_rad: ArrayLike) -> ComplexArray:
+        """The far-field function g, whose squared magnitude is the linear gain."""
+        azimuth, logarithm = self._closed_curve
+        wrapped = (np.asarray(azimuth_rad, float) - azimuth[0]) % TURN_RAD + azimuth[0]
+        return np.exp(np.interp(wrapped, azimuth, logarithm))
+
+
+def _sector_power(azimuth_rad: FloatArray) -> FloatArray:
+    """A patch-like lobe about 150 degrees wide, with a back level 20 dB down."""
+    return ((1 + np.cos(azimuth_rad)) / 2) ** 1.5 + 0.01
+
+
+def _distorted_power(azimuth_rad: FloatArray) -> FloatArray:
+    """A monopole whose field two reflections from the car's body ripple."""
+    ripple = 0.45 * np.exp(3j * azimuth_rad) + 0.25 * np.exp(1j * (1 - 4 * azimuth_rad))
+    return np.abs(1 + ripple) ** 2
+
+
+BUILT_IN_PATTERNS: dict[str, Callable[[FloatArray], FloatArray]] = {
+    "omni": np.ones_like,
+    "distorted-omni": _distorted_power,
+    "sector": _sector_power,
+}
+
+
+@functools.cache
+def built_in_pattern(name: str) -> Pattern:
+    """A synthetic pattern with a mean gain of 0 dBi round the horizon.
+
+    ``omni``, ``distorted-omni`` and ``sector`` stand in for the paper's A0, A1 and A2.
+    """
+    if name not in BUILT_IN_PATTERNS:
+        raise unknown_name("built-in pattern", name, BUILT_IN_PATTERNS)
+    azimuth_rad = np.radians(np.arange(360.0))
+    power = BUILT_IN_PATTERNS[name](azimuth_rad)
+    return Pattern(name, azimuth_rad, 10 * np.log10(power / power.mean()))
