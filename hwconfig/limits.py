@@ -1,0 +1,8 @@
+"""Limits on input, well above real use, so that a typing slip is refused at once."""
+
+MAX_ANTENNAS = 16
+MAX_BURST_PACKETS = 1000
+MAX_SWEEP_POINTS = 1000
+MAX_BURSTS = 10**9
+MAX_PATTERN_ANGLES = 36_000
+MAX_TEXT_BYTES = 200 * 10**6
