@@ -1,0 +1,20 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ScenarioFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[SCENARIO]", help="A scenario file (TOML); without it, the defaults."),
+]
+OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the results.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+Json = Annotated[bool, typer.Option("--json", help="Write only JSON to standard output.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, max=1024, help="Processes to use; by default one per core.")
+]
+Bandwidth = Annotated[
+    float, typer.Option("--bandwidth", metavar="HZ", help="Channel width: 5e6, 10e6 or 20e6.")
+]

@@ -1,0 +1,85 @@
+"""The results of a run: a row per scheme, combiner and level."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from dsp.analysis.bursts import Tally
+from sdr.experiments.scenario import Scenario
+
+Cell = str | int | float | None
+
+
+@dataclass(frozen=True)
+class Row:
+    """One line of ``results.csv``. Sum-SNRs are linear and normalised by the row's SNR."""
+
+    scheme: str
+    combiner: str
+    snr_db: float
+    bursts: int
+    packets: int
+    packet_errors: int
+    burst_errors: int
+    per: float
+    brep: float
+    brep_low: float
+    brep_high: float
+    sum_snr_measured: float
+    sum_snr_theory: float
+    failed_captures: int
+    extra: Mapping[str, Cell] = field(default_factory=dict)
+    """Further columns, such as a bench's attenuation."""
+    first_burst_measured: tuple[float, ...] = ()
+    """Normalised SNR of each packet in the first burst."""
+    first_burst_theory: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Results:
+    """What ``simulate``, ``measure`` and ``replay`` return."""
+
+    scenario: Scenario
+    source: str
+    """Where the samples came from, in a few words, such as "Simulation"."""
+    rows: tuple[Row, ...]
+    facts: Mapping[str, str] = field(default_factory=dict)
+    """What a reader must know about the run, by heading."""
+
+    def row(self, scheme: str, combiner: str, snr_db: float | None = None) -> Row:
+        """The row of a scheme and combiner at ``snr_db``, or its first row."""
+        for row in self.rows:
+            if (row.scheme, row.combiner) == (scheme, combiner) and snr_db in (None, row.snr_db):
+                return row
+        raise KeyError(f"no row for {scheme} with {combiner} at {snr_db} dB")
+
+
+def make_row(
+    scheme: str, combiner: str, snr_db: float, tally: Tally, extra: Mapping[str, Cell] | None = None
+) -> Row:
+    """Turn running totals into a row. ``snr_db`` is the SNR of a link whose gain is 1."""
+    snr = 10 ** (snr_db / 10)
+    low, high = tally.interval()
+    return Row(
+        scheme=scheme,
+        combiner=combiner,
+        snr_db=snr_db,
+        bursts=tally.bursts,
+        packets=tally.packets,
+        packet_errors=tally.packet_errors,
+        burst_errors=tally.burst_errors,
+        per=_ratio(tally.packet_errors, tally.packets),
+        brep=_ratio(tally.burst_errors, tally.bursts),
+        brep_low=low,
+        brep_high=high,
+        sum_snr_measured=tally.measured_sum_snr() / snr,
+        sum_snr_theory=_ratio(tally.theory_snr, tally.bursts),
+        failed_captures=tally.failed_captures,
+        extra=dict(extra or {}),
+        first_burst_measured=tuple((tally.first_burst_snr() / snr).tolist()),
+        first_burst_theory=tuple(tally.first_theory_snr),
+    )
+
+
+def _ratio(part: float, whole: int) -> float:
+    return part / whole if whole else math.nan

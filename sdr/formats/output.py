@@ -1,0 +1,89 @@
+"""Writing files so that a failure harms no earlier result."""
+
+import contextlib
+import csv
+import io
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from dsp.errors import InputError, V2VBeamError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_failure(path: Path, error: OSError) -> V2VBeamError:
+    """The error for a full disk or a folder that cannot be written."""
+    return V2VBeamError(
+        f"cannot write {path}: {error.strerror or error}. Free some space or choose another place"
+    )
+
+
+def claim_folder(folder: Path, *, overwrite: bool = False) -> None:
+    """Create an output folder. One that holds files is taken only with ``overwrite``."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file: choose a folder for the results")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not overwrite and any(folder.iterdir()):
+            raise InputError(
+                f"{folder} already holds files: choose another folder, or pass --overwrite"
+            )
+        # Find out now, not after hours of work.
+        probe = _draft_path(folder / "probe")
+        try:
+            probe.write_bytes(b"\n")
+        finally:
+            probe.unlink(missing_ok=True)
+    except OSError as error:
+        raise write_failure(folder, error) from error
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of ``path`` only once it is complete."""
+    draft = _draft_path(path)
+    try:
+        with draft.open("wb") as file:
+            yield file
+        draft.replace(path)
+    except OSError as error:
+        raise write_failure(path, error) from error
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_files(contents: Mapping[Path, str | bytes]) -> None:
+    """Write several files. None replaces its old version before all are on disk."""
+    with contextlib.ExitStack() as stack:
+        for path, content in contents.items():
+            file = stack.enter_context(replacing(path))
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+
+
+def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A table in which no name can become a spreadsheet formula. Unknown values are empty.
+
+    >>> csv_text(["name", "gain"], [["=1+1", -0.25], ["b", None]]).split()
+    ['name,gain', "'=1+1,-0.25", 'b,']
+    """
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([_cell(value) for value in row] for row in (columns, *rows))
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return "'" + value
+    return value
+
+
+def _draft_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}.part")
