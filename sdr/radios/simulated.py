@@ -1,20 +1,18 @@
 """The simulated radio: a channel model and noise, drawn anew for each burst."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from dsp.antennas.array import AntennaArray
 from dsp.arrays import Samples
 from dsp.channel.delay import FILTER_REACH
-from dsp.channel.dominant import DominantPath
+from dsp.channel.models import Channel
 from dsp.channel.noise import white_noise
 from dsp.mixer import mix
-from sdr.experiments.channel_settings import Angle
 from sdr.experiments.randomness import Stream, burst_generator
 from sdr.experiments.scenario import Scenario
+from sdr.radios.channels import ChannelSource
 from sdr.radios.radio import Capture, Reception, Transmission
 
 _LEAD_SAMPLES = (300, 400)
@@ -27,7 +25,7 @@ class _Draw:
     """The random part of one burst, which all schemes share."""
 
     burst: int
-    channel: DominantPath
+    channel: Channel
     cfo_hz: float
     delays_samples: Sequence[float]
     phases_rad: Sequence[float]
@@ -39,9 +37,7 @@ class SimulatedRadio:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._tx_array, self._rx_array = scenario.tx_array(), scenario.rx_array()
-        self._aod_rad = _fixed_angle_rad(scenario.channel.aod_deg, self._tx_array)
-        self._aoa_rad = _fixed_angle_rad(scenario.channel.aoa_deg, self._rx_array)
+        self._channels = ChannelSource(scenario)
         self._latest: _Draw | None = None
 
     def exchange(self, transmission: Transmission) -> Reception:
@@ -76,17 +72,11 @@ class SimulatedRadio:
 
     def _draw(self, burst: int) -> _Draw:
         if self._latest is None or self._latest.burst != burst:
-            generator = burst_generator(self._scenario.seed, burst, Stream.CHANNEL)
+            generator = burst_generator(self._scenario.seed, burst, Stream.IMPAIRMENTS)
             packet_count = self._scenario.traffic.burst
-            aod_rad, aoa_rad = generator.uniform(0, 2 * np.pi, 2)
             self._latest = _Draw(
                 burst,
-                DominantPath(
-                    self._tx_array,
-                    self._rx_array,
-                    aod_rad if self._aod_rad is None else self._aod_rad,
-                    aoa_rad if self._aoa_rad is None else self._aoa_rad,
-                ),
+                self._channels.draw(burst),
                 cfo_hz=generator.uniform(-1, 1) * self._scenario.channel.max_cfo_hz,
                 delays_samples=generator.uniform(*_LEAD_SAMPLES, packet_count).tolist(),
                 phases_rad=generator.uniform(0, 2 * np.pi, packet_count).tolist(),
@@ -97,12 +87,7 @@ class SimulatedRadio:
         if length not in draw.noise_by_length:
             generator = burst_generator(self._scenario.seed, draw.burst, Stream.NOISE)
             draw.noise_by_length[length] = [
-                white_noise(len(self._rx_array), length, generator) for _ in draw.delays_samples
+                white_noise(len(self._scenario.rx.antennas), length, generator)
+                for _ in draw.delays_samples
             ]
         return draw.noise_by_length[length]
-
-
-def _fixed_angle_rad(angle_deg: Angle, array: AntennaArray) -> float | None:
-    if angle_deg == "uniform":
-        return None
-    return array.worst_azimuth_rad() if angle_deg == "worst" else math.radians(angle_deg)
