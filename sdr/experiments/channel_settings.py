@@ -55,8 +55,7 @@ class ImpairmentSettings(Settings):
 
     clock_ppm: float | None = Field(None, ge=-200, le=200)
     """How fast the sender's one oscillator runs. It replaces the random frequency offset."""
-    dc_db: float | None = Field(None, ge=-100, le=100)
-    """Power of each receive antenna's DC offset over the noise."""
+    dc_over_noise_db: float | None = Field(None, ge=-100, le=100)
     iq_gain_db: float = Field(0.0, ge=-10, le=10)
     iq_phase_deg: float = Field(0.0, ge=-45, le=45)
     phase_noise_linewidth_hz: float = Field(0.0, ge=0, le=1e6)
@@ -69,6 +68,6 @@ class ImpairmentSettings(Settings):
     @property
     def active(self) -> bool:
         """Whether any flaw is switched on."""
-        levels = self.clock_ppm, self.dc_db, self.amplifier_backoff_db, self.adc_bits
+        levels = self.clock_ppm, self.dc_over_noise_db, self.amplifier_backoff_db, self.adc_bits
         amounts = self.iq_gain_db, self.iq_phase_deg, self.phase_noise_linewidth_hz
         return any(level is not None for level in levels) or any(amounts)
