@@ -3,7 +3,8 @@
 import contextlib
 import functools
 import hashlib
-import sys
+import logging
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,23 +18,43 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"afn", "arcp", "contract", "nsz", "reassoc"}
 
 
+_ROOT = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from (dsp[\w.]*) import", re.MULTILINE)
+
+COMPILE_LOG = logging.getLogger("v2vbeam.compile")
+
+
 @functools.cache
-def _folder_digest(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(sources).hexdigest()
+def _source_digest(path: Path) -> bytes:
+    """A hash of a source file and of all that it imports from this package."""
+    source = path.read_bytes() if path.is_file() else b""
+    modules = (name.decode().replace(".", "/") + ".py" for name in _IMPORT.findall(source))
+    return hashlib.sha256(source + b"".join(_source_digest(_ROOT / at) for at in modules)).digest()
 
 
-class _FolderCache(FunctionCache):  # type: ignore[misc]
-    """A cache that goes stale when any file beside the kernel changes.
+@functools.cache
+def _announce_once() -> None:
+    COMPILE_LOG.warning(
+        "Compiling for this processor. That takes up to a minute; later runs reuse the result."
+    )
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """A cache that also goes stale when a file that the kernel imports changes.
 
     Numba watches only the kernel's own file, and so would keep old copies of the constants and
-    kernels that it takes from its neighbours. It also ignores the bounds-check setting.
+    kernels that it takes from others. It also ignores the bounds-check setting.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        folder = Path(sys.modules[function.__module__].__file__ or "").parent
-        self._cache_file._source_stamp = _folder_digest(folder)
+        self._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        compiled = super().load_overload(signature, context)
+        if compiled is None:
+            _announce_once()
+        return compiled
 
     def _index_key(self, signature: Any, code_generator: Any) -> Any:
         return (*super()._index_key(signature, code_generator), bool(numba.config.BOUNDSCHECK))
@@ -52,5 +73,5 @@ def kernel(function: Function) -> Function:
     dispatcher = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
     # Numba raises RuntimeError where no folder at all is writable.
     with contextlib.suppress(RuntimeError):
-        dispatcher._cache = _FolderCache(function)
+        dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
