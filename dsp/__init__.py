@@ -1,1 +1,16 @@
 """Signal processing: arrays in, arrays out."""
+
+import lazy_loader
+
+# Names load on first use, from the modules that __init__.pyi gives, so that commands start quickly.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+
+__all__ = [
+    "Frame",
+    "InputError",
+    "Receiver",
+    "V2VBeamError",
+    "append_fcs",
+    "decode",
+    "encode",
+]

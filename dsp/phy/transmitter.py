@@ -9,6 +9,7 @@ import scipy.fft
 from dsp.arrays import Bits, IntArray, Samples
 from dsp.compiled import kernel
 from dsp.errors import InputError
+from dsp.phy.equaliser import spread_symbols
 from dsp.phy.header import Header, header_bits
 from dsp.phy.mapping import map_bits
 from dsp.phy.numerology import (
@@ -71,8 +72,7 @@ def modulate(
     """
     if not 1 <= len(psdu) <= MAX_PSDU_BYTES:
         raise InputError(f"a PSDU holds 1 to {MAX_PSDU_BYTES} bytes, not {len(psdu)}")
-    data = map_bits(data_bits(psdu, header, scrambler_seed), header.rate, first_symbol=1)
-    spectra = frame_spectra(header, data)
+    spectra = frame_spectra(header, data_symbols(psdu, header, scrambler_seed))
     if cyclic_delays:
         spectra = spectra * np.array([[delay_response(delay)] for delay in cyclic_delays])
     grid = np.zeros((*spectra.shape[:2], FFT_SIZE), np.complex64)
@@ -82,6 +82,11 @@ def modulate(
     layout[: len(fields)] = fields
     layout[len(fields) :] = _SYMBOL_FIELD
     return _join_fields(scipy.fft.ifft(grid, overwrite_x=True), layout, header.sample_count)
+
+
+def data_symbols(psdu: bytes, header: Header, scrambler_seed: int) -> Samples:
+    """The values of the data symbols with their pilots, shaped ``(symbols, 52)``."""
+    return map_bits(data_bits(psdu, header, scrambler_seed), header.rate, first_symbol=1)
 
 
 def data_bits(psdu: bytes, header: Header, scrambler_seed: int) -> Bits:
@@ -100,7 +105,7 @@ def frame_spectra(header: Header, data: Samples) -> Samples:
     opening = np.array([SHORT_TRAINING, LONG_TRAINING, signal])
     if header.streams == 1:
         return np.concatenate([opening, data])[None]
-    first, second = alamouti_streams(data)
+    first, second = spread_symbols(data, header.streams)
     # The second long field flips the second stream's sign: sum and difference part the channels.
     return np.array(
         [
@@ -110,14 +115,6 @@ def frame_spectra(header: Header, data: Samples) -> Samples:
             ),
         ]
     )
-
-
-def alamouti_streams(data: Samples) -> Samples:
-    """Each pair of symbols (a, b) as (a, -b*) on the first stream and (b, a*) on the second."""
-    streams = np.empty((2, *data.shape), np.complex64)
-    streams[0, 0::2], streams[0, 1::2] = data[0::2], -data[1::2].conj()
-    streams[1, 0::2], streams[1, 1::2] = data[1::2], data[0::2].conj()
-    return streams
 
 
 @kernel

@@ -1,6 +1,8 @@
 """The burst loop: packets, scheme, radio, combiner, receiver. Every experiment runs through it."""
 
+import functools
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,22 +11,19 @@ from dsp.analysis.bursts import Outcome
 from dsp.analysis.snr import packet_snr
 from dsp.antennas.network import PhaseNetwork
 from dsp.antennas.schemes import SCHEMES
-from dsp.antennas.waveforms import combine, frame_streams, spread
+from dsp.antennas.waveforms import combine, frame_streams, scheme_header, spread
 from dsp.arrays import FloatArray, Samples
+from dsp.errors import InputError
+from dsp.phy.estimators import PERFECT_ESTIMATOR
+from dsp.phy.oracle import decode_with_true_channel
 from dsp.phy.receiver import decode
 from dsp.phy.scrambler import PERIOD
+from dsp.phy.transmitter import data_symbols
 from dsp.power import varying_power
 from sdr.experiments.packets import PacketTag, build_psdu
 from sdr.experiments.randomness import Stream, burst_generator
-from sdr.experiments.scenario import EndSettings, Scenario
-from sdr.radios.radio import Radio, Reception, Transmission
-
-
-class Pairing(NamedTuple):
-    """A scheme with a combiner: one curve of the results."""
-
-    scheme: str
-    combiner: str
+from sdr.experiments.scenario import EndSettings, Pairing, Scenario
+from sdr.radios.radio import Capture, Oracle, Radio, Reception, Transmission
 
 
 class Networks(NamedTuple):
@@ -34,15 +33,21 @@ class Networks(NamedTuple):
     rx: dict[str, PhaseNetwork]
 
 
+class Truth(NamedTuple):
+    """What the baseline with perfect knowledge is told about a burst."""
+
+    streams: Sequence[Sequence[Samples]]
+    """The captures without noise, for each stream on its own."""
+    cfo_hz: float
+
+
 class BurstLoop:
     """Runs a scenario's bursts, in any order. A burst depends on the seed and its index alone."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         combiners = scenario.rx.combiner_names
-        self.pairings = [
-            Pairing(scheme, name) for scheme in scenario.tx.scheme_names for name in combiners
-        ]
+        self.pairings = scenario.pairings
         self._ports = {name: scenario.rx.ports_of(name) for name in combiners}
         self._tx_slopes_rad_s = scenario.tx_slopes_rad_s()
         self._rx_slopes_rad_s = {name: scenario.rx_slopes_rad_s(name) for name in combiners}
@@ -63,9 +68,10 @@ class BurstLoop:
                 continue
             transmission = self.transmit(point, burst, scheme, networks)
             reception = radio.exchange(transmission)
+            truth = self._truth(radio, transmission)
             for pairing in chosen:
                 outcomes[pairing] = reception and self.receive(
-                    transmission, reception, pairing.combiner, networks
+                    transmission, reception, pairing.combiner, networks, truth
                 )
         return outcomes
 
@@ -97,8 +103,8 @@ class BurstLoop:
         for packet, time_s in enumerate(times_s.tolist()):
             tag = PacketTag(point, scheme, burst, packet)
             psdu = build_psdu(tag, traffic.payload, traffic.psdu_bytes, time_s, generator)
-            scrambler_seed = 1 + (burst * traffic.burst + packet) % PERIOD
-            streams = frame_streams(SCHEMES[scheme], len(networks.tx), psdu, rate, scrambler_seed)
+            seed = self._scrambler_seed(burst, packet)
+            streams = frame_streams(SCHEMES[scheme], len(networks.tx), psdu, rate, seed)
             psdus.append(psdu)
             waveforms.append(
                 spread(streams, SCHEMES[scheme], networks.tx, packet, time_s, traffic.bandwidth_hz)
@@ -106,18 +112,32 @@ class BurstLoop:
         return Transmission(point, burst, scheme, times_s, psdus, waveforms)
 
     def receive(
-        self, transmission: Transmission, reception: Reception, combiner: str, networks: Networks
+        self,
+        transmission: Transmission,
+        reception: Reception,
+        combiner: str,
+        networks: Networks,
+        truth: Truth | None = None,
     ) -> Outcome:
         """Combine and decode each capture. A packet arrives only if every byte of it does."""
         ports, network = self._ports[combiner], networks.rx[combiner]
         sample_rate_hz = self.scenario.traffic.bandwidth_hz
         lost, frame_power, noise_power = [], [], []
-        for capture, psdu, time_s in zip(
-            reception.captures, transmission.psdus, transmission.times_s, strict=True
-        ):
-            first_sample_s = time_s - capture.frame.start / sample_rate_hz
-            samples = combine(capture.samples, ports, network, first_sample_s, sample_rate_hz)
-            lost.append(not self._arrives(psdu, samples))
+        for packet, capture in enumerate(reception.captures):
+            to_ports = functools.partial(
+                combine,
+                ports=ports,
+                network=network,
+                time_s=transmission.times_s[packet] - capture.frame.start / sample_rate_hz,
+                sample_rate_hz=sample_rate_hz,
+            )
+            samples = to_ports(capture.samples)
+            if truth is None:
+                psdus = self._decode_blindly(samples)
+            else:
+                clean = [to_ports(stream[packet]) for stream in truth.streams]
+                psdus = [self._decode_knowing(samples, clean, transmission, packet, capture, truth)]
+            lost.append(transmission.psdus[packet] not in psdus)
             frame_power.append(varying_power(samples, capture.frame))
             noise_power.append(varying_power(samples, capture.quiet))
         theory_snr: FloatArray = np.full(len(lost), np.nan)
@@ -130,13 +150,46 @@ class BurstLoop:
             np.array(lost), np.array(frame_power), np.mean(noise_power, axis=0), theory_snr
         )
 
-    def _arrives(self, psdu: bytes, samples: Samples) -> bool:
-        frames = decode(
-            samples,
-            bandwidth_hz=self.scenario.traffic.bandwidth_hz,
-            estimator=self.scenario.rx.estimator,
+    def _scrambler_seed(self, burst: int, packet: int) -> int:
+        return 1 + (burst * self.scenario.traffic.burst + packet) % PERIOD
+
+    def _decode_blindly(self, samples: Samples) -> list[bytes]:
+        bandwidth_hz, estimator = self.scenario.traffic.bandwidth_hz, self.scenario.rx.estimator
+        frames = decode(samples, bandwidth_hz=bandwidth_hz, estimator=estimator)
+        return [frame.psdu for frame in frames]
+
+    def _truth(self, radio: Radio, transmission: Transmission) -> Truth | None:
+        if self.scenario.rx.estimator != PERFECT_ESTIMATOR:
+            return None
+        if not isinstance(radio, Oracle):
+            raise InputError(
+                "only a simulation knows the true channel: choose another estimator in [rx]"
+            )
+        parts = [transmission]
+        if SCHEMES[transmission.scheme].space_time:
+            parts = [
+                replace(transmission, waveforms=[sent * alone for sent in transmission.waveforms])
+                for alone in np.eye(2, dtype=np.complex64)[:, :, None]
+            ]
+        revealed = [radio.reveal(part) for part in parts]
+        return Truth([captures for captures, _ in revealed], cfo_hz=revealed[0][1])
+
+    def _decode_knowing(
+        self,
+        samples: Samples,
+        clean: Sequence[Samples],
+        transmission: Transmission,
+        packet: int,
+        capture: Capture,
+        truth: Truth,
+    ) -> bytes:
+        traffic, psdu = self.scenario.traffic, transmission.psdus[packet]
+        header = scheme_header(SCHEMES[transmission.scheme], traffic.rate, len(psdu))
+        symbols = data_symbols(psdu, header, self._scrambler_seed(transmission.burst, packet))
+        step_rad = 2 * np.pi * truth.cfo_hz / traffic.bandwidth_hz
+        return decode_with_true_channel(
+            samples, clean, symbols, header, capture.frame.start, step_rad
         )
-        return any(frame.psdu == psdu for frame in frames)
 
 
 def build_network(

@@ -1,7 +1,7 @@
 """The scenario: everything that describes an experiment, whichever radio runs it."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -43,6 +43,13 @@ def _refuse_repeats(key: str, values: tuple[Any, ...]) -> None:
     for index, value in enumerate(values):
         if value in values[:index]:
             raise InputError(f"{key} lists {value!r} twice: remove one")
+
+
+class Pairing(NamedTuple):
+    """A scheme with a combiner: one curve of the results."""
+
+    scheme: str
+    combiner: str
 
 
 class TrafficSettings(Settings):
@@ -179,6 +186,11 @@ class Scenario(Settings):
                 f"this v2vbeam reads version {SCENARIO_VERSION}, not {version}: upgrade v2vbeam"
             )
         return version
+
+    @property
+    def pairings(self) -> list[Pairing]:
+        combiners = self.rx.combiner_names
+        return [Pairing(scheme, name) for scheme in self.tx.scheme_names for name in combiners]
 
     def tx_array(self) -> AntennaArray:
         return build_array(self.tx.antennas, self.channel.carrier_hz)

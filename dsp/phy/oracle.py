@@ -1,0 +1,31 @@
+"""The baseline with perfect knowledge: it is told the timing, the offset and the channel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsp.arrays import Samples
+from dsp.phy.decoder import decide
+from dsp.phy.demodulator import Lock, data_windows, demodulate
+from dsp.phy.equaliser import equalise, spread_symbols
+from dsp.phy.header import Header
+
+
+def decode_with_true_channel(
+    samples: Samples,
+    clean_streams: Sequence[Samples],
+    symbols: Samples,
+    header: Header,
+    start: int,
+    step_rad: float,
+) -> bytes:
+    """The PSDU in ``samples``, whose ports have equal noise.
+
+    ``clean_streams`` holds, for each stream, the same ports without noise and without the other
+    stream. Divided by the sent ``symbols``, that is the true channel of every carrier and symbol.
+    """
+    lock = Lock(start, step_rad, np.zeros(len(samples), np.complex64), np.ones(len(samples)))
+    windows = data_windows(header)
+    clean = np.stack([demodulate(stream, lock, windows) for stream in clean_streams], axis=1)
+    channel = clean / spread_symbols(symbols, header.streams)
+    return decide(*equalise(demodulate(samples, lock, windows), channel), header).psdu

@@ -1,0 +1,95 @@
+"""The second pass over a frame whose FCS failed, with the decoder's decisions as training."""
+
+import numpy as np
+
+from dsp.arrays import FloatArray, Samples
+from dsp.compiled import kernel
+from dsp.phy.equaliser import equalise, fill_residual, spread_symbols
+from dsp.phy.header import Header
+from dsp.phy.numerology import CARRIER_COUNT
+from dsp.phy.subspace import choose_subspace
+from dsp.phy.tracker import smooth
+from dsp.phy.training import Training
+
+_SNAPSHOT_SYMBOLS = 8
+_MOST_SNAPSHOTS = 8
+# Errors this many times the usual on one carrier or symbol are interference, not chance.
+_OUTLIER = 2.0
+
+
+def refine(
+    spectra: Samples,
+    channel: Samples,
+    symbols: Samples,
+    training: Training,
+    header: Header,
+    bandwidth_hz: float,
+) -> tuple[Samples, Samples, FloatArray]:
+    """A better channel, equalised values and SNRs, if most of ``symbols`` are what was sent."""
+    sent = spread_symbols(symbols, header.streams)
+    # The whole frame shows paths that had faded, or were lost in noise, during the training.
+    subspace = choose_subspace(*_snapshots(spectra, channel, sent))
+    channel = smooth(spectra, sent, training._replace(subspace=subspace), header, bandwidth_hz)
+    values, snrs = equalise(spectra, channel)
+    _discount_interference(values, symbols, snrs)
+    return channel, values, snrs
+
+
+@kernel
+def _snapshots(spectra: Samples, channel: Samples, sent: Samples) -> tuple[Samples, float]:
+    """Unsmoothed estimates over a few stretches of the frame, and the power of their errors."""
+    port_count, stream_count, symbol_count = channel.shape[:3]
+    length = min(_SNAPSHOT_SYMBOLS, symbol_count)
+    count = min(symbol_count // length, _MOST_SNAPSHOTS)
+    rows = np.zeros((count, port_count, stream_count, CARRIER_COUNT), np.complex64)
+    residual = np.empty(CARRIER_COUNT, np.complex64)
+    noise = np.float32(0)
+    for snapshot in range(count):
+        first = (symbol_count - length) * snapshot // max(count - 1, 1)
+        for symbol in range(first, first + length):
+            for port in range(port_count):
+                fill_residual(spectra, channel, sent, port, symbol, residual)
+                for column in range(CARRIER_COUNT):
+                    noise += residual[column].real ** 2 + residual[column].imag ** 2
+                for stream in range(stream_count):
+                    for column in range(CARRIER_COUNT):
+                        change = residual[column] * sent[stream, symbol, column].conjugate()
+                        gain = channel[port, stream, symbol, column] + change
+                        rows[snapshot, port, stream, column] += gain
+    # Each row is a sum over its symbols, so the errors of that many add up in it.
+    mean_noise = noise / (count * length * port_count * CARRIER_COUNT)
+    return rows.reshape(-1, CARRIER_COUNT), length * max(mean_noise, 1.0)
+
+
+@kernel
+def _discount_interference(values: Samples, symbols: Samples, snrs: FloatArray) -> None:
+    """Lower the SNR of carriers under a tone, and of symbols under a pulse."""
+    by_carrier = np.zeros(CARRIER_COUNT, np.float32)
+    by_symbol = np.empty(len(values), np.float32)
+    for symbol in range(len(values)):
+        total = np.float32(0)
+        for column in range(CARRIER_COUNT):
+            error = values[symbol, column] - symbols[symbol, column]
+            power = (error.real**2 + error.imag**2) * snrs[symbol, column]
+            by_carrier[column] += power
+            total += power
+        by_symbol[symbol] = total
+    _turn_into_discounts(by_carrier, _OUTLIER + 4 / np.sqrt(len(values)))
+    _turn_into_discounts(by_symbol, _OUTLIER)
+    for symbol in range(len(values)):
+        for column in range(CARRIER_COUNT):
+            snrs[symbol, column] *= by_carrier[column] * by_symbol[symbol]
+
+
+@kernel
+def _turn_into_discounts(powers: FloatArray, outlier: float) -> None:
+    """Compare each power with the mean of those that are no outliers."""
+    usual = np.inf
+    for _ in range(3):
+        total, count = 1e-20, 0
+        for power in powers:
+            if power <= outlier * usual:
+                total, count = total + power, count + 1
+        usual = total / max(count, 1)
+    for index in range(len(powers)):
+        powers[index] = usual / powers[index] if powers[index] > outlier * usual else 1.0
