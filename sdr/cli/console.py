@@ -1,11 +1,11 @@
 """What commands show: results on standard output, progress and messages on standard error."""
 
 import contextlib
-import json
-import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
+
+from sdr.formats.output import json_text
 
 
 def say(message: str) -> None:
@@ -14,8 +14,8 @@ def say(message: str) -> None:
 
 
 def print_json(value: Any) -> None:
-    """One line of strict JSON: NaN and infinity become null."""
-    print(json.dumps(_finite(value)))
+    """One line of JSON."""
+    print(json_text(value))
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[str]], title: str = "") -> None:
@@ -51,13 +51,3 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return value

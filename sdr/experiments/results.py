@@ -1,13 +1,22 @@
 """The results of a run: a row per scheme, combiner and level."""
 
 import math
+import platform
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from importlib.metadata import version
 
 from dsp.analysis.bursts import Tally
+from sdr.experiments.estimated_curve import EstimatedCurve
 from sdr.experiments.scenario import Scenario
 
 Cell = str | int | float | None
+
+
+def software_versions() -> dict[str, str]:
+    """The versions of all that can change a result."""
+    packages = ("v2vbeam", "numpy", "scipy", "numba")
+    return {"Python": platform.python_version()} | {name: version(name) for name in packages}
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,14 @@ class Results:
     rows: tuple[Row, ...]
     facts: Mapping[str, str] = field(default_factory=dict)
     """What a reader must know about the run, by heading."""
+    estimates: tuple[EstimatedCurve, ...] = ()
+    """The fast estimate of rare burst errors, where it was asked for."""
+    software: Mapping[str, str] = field(default_factory=software_versions)
+    """The versions that made the results."""
+
+    @property
+    def extra_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for row in self.rows for name in row.extra))
 
     def row(self, scheme: str, combiner: str, snr_db: float | None = None) -> Row:
         """The row of a scheme and combiner at ``snr_db``, or its first row."""

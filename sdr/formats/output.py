@@ -3,14 +3,16 @@
 import contextlib
 import csv
 import io
+import json
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from dsp.errors import InputError, V2VBeamError
 
+_DRAFT = ".draft"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -27,7 +29,7 @@ def claim_folder(folder: Path, *, overwrite: bool = False) -> None:
         raise InputError(f"{folder} is a file: choose a folder for the results")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if not overwrite and any(folder.iterdir()):
+        if not overwrite and any(path.suffix != _DRAFT for path in folder.iterdir()):
             raise InputError(
                 f"{folder} already holds files: choose another folder, or pass --overwrite"
             )
@@ -60,6 +62,9 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
     """Write several files. None replaces its old version before all are on disk."""
     with contextlib.ExitStack() as stack:
         for path, content in contents.items():
+            # If the folder cannot be made, opening the file says so.
+            with contextlib.suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True)
             file = stack.enter_context(replacing(path))
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
@@ -77,6 +82,21 @@ def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return text.getvalue()
 
 
+def json_text(value: Any) -> str:
+    """Strict JSON on one line: NaN and infinity become null."""
+    return json.dumps(_finite(value))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return value
+
+
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.10g}"
@@ -86,4 +106,4 @@ def _cell(value: object) -> object:
 
 
 def _draft_path(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{os.getpid()}.part")
+    return path.with_name(f".{path.name}.{os.getpid()}{_DRAFT}")

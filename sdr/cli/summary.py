@@ -1,0 +1,39 @@
+"""The short table that ends a run."""
+
+from sdr.cli.console import print_table
+from sdr.experiments.results import Results, Row
+from sdr.report.cells import burst_error_rate, decibels
+
+_MOST_LEVELS = 6
+
+
+def print_summary(results: Results) -> None:
+    """Burst errors at a few levels, a line for each scheme and combiner; a table for each angle."""
+    for angle_deg in dict.fromkeys(row.extra.get("angle_deg") for row in results.rows):
+        rows = [row for row in results.rows if row.extra.get("angle_deg") == angle_deg]
+        curves: dict[tuple[str, str], list[Row]] = {}
+        for row in sorted(rows, key=lambda row: row.snr_db):
+            curves.setdefault((row.scheme, row.combiner), []).append(row)
+        levels = next(iter(curves.values()))
+        shown = _spread(len(levels))
+        lines = [
+            [
+                *pairing,
+                *(burst_error_rate(curve[index]) for index in shown),
+                f"{decibels(curve[-1].sum_snr_measured)} ({decibels(curve[-1].sum_snr_theory)})",
+            ]
+            for pairing, curve in curves.items()
+        ]
+        headings = [f"{round(levels[index].snr_db, 1):g} dB" for index in shown]
+        place = "" if angle_deg is None else f" at {angle_deg:g} degrees"
+        print_table(
+            ["scheme", "combiner", *headings, "sum-SNR"],
+            lines,
+            f"Burst error probability by SNR{place}; sum-SNR in dB, measured (theory)",
+        )
+
+
+def _spread(count: int) -> list[int]:
+    """Indices from the first to the last, as many as fit a terminal."""
+    shown = min(count, _MOST_LEVELS)
+    return [round(place * (count - 1) / max(shown - 1, 1)) for place in range(shown)]

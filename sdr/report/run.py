@@ -1,0 +1,152 @@
+"""The report of a simulation, a measurement or a replay."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dsp.arrays import FloatArray
+from sdr.experiments.results import Results, Row
+from sdr.experiments.scenario import Scenario
+from sdr.experiments.scenario_files import SCENARIO_FILE, scenario_files
+from sdr.report.burst_figures import (
+    angle_figure,
+    burst_error_figure,
+    estimate_figure,
+    packet_snr_figure,
+)
+from sdr.report.cells import decibels, plain
+from sdr.report.page import Section, Table, render_page
+from sdr.report.patterns import draw_patterns
+from sdr.report.style import new_figure, png_bytes
+
+_BURST_TEXT = (
+    "A burst is lost when none of its {burst} packets is decoded. Bars are exact 95 % intervals. "
+    "An arrow hangs from the upper limit where no burst was lost. The schemes are drawn a little "
+    "apart; each group has one SNR."
+)
+_ESTIMATE_TEXT = (
+    "The lines are an estimate, not a count: this receiver's packet error curve, applied to each "
+    "packet's SNR and integrated over the angles and phases. A line is thin where it "
+    "extrapolates beyond the packet error rates that were calibrated. Markers are the counts "
+    "from above."
+)
+_PACKET_TEXT = (
+    "The first burst at {snr_db:.1f} dB. Markers are measured on the received samples, and lines "
+    "are theory for the same channel and phases. Values under -25 dB are drawn at -25 dB."
+)
+_TABLE_TEXT = (
+    "Sum-SNR is the SNR of a burst's packets added up, over the SNR of a 0 dBi link, and averaged "
+    "over the bursts. It is in dB here and linear in results.csv."
+)
+
+
+def run_report(results: Results) -> str:
+    """One self-contained page."""
+    scenario, traffic = results.scenario, results.scenario.traffic
+    summary = (
+        f"{len(scenario.tx.antennas)} transmit and {len(scenario.rx.antennas)} receive antennas. "
+        f"Bursts of {traffic.burst} packets, one every {traffic.period_s:g} s, each "
+        f"{traffic.psdu_bytes} bytes at {traffic.rate_mbps:g} Mbit/s. Every count comes from "
+        "decoded waveforms."
+    )
+    sections = [Section("About this run", facts=results.facts)] if results.facts else []
+    sections += [
+        *_figure_sections(results),
+        _pattern_section(scenario),
+        Section("All results", _TABLE_TEXT, table=_table(results)),
+        _reproduction_section(results),
+    ]
+    return render_page(f"v2vbeam: {results.source}", summary, sections)
+
+
+def _figure_sections(results: Results) -> Iterator[Section]:
+    counted = [row for row in results.rows if row.bursts and np.isfinite(row.snr_db)]
+    if not counted:
+        return
+    angles_deg = list(dict.fromkeys(row.extra.get("angle_deg") for row in counted))
+    by_angle = [[row for row in counted if row.extra.get("angle_deg") == at] for at in angles_deg]
+    if len(angles_deg) > 1:
+        strongest = [row for rows in by_angle for row in _strongest(rows)]
+        text = "Measured at the strongest level of each angle."
+        yield Section("Sum-SNR by angle", text, png_bytes(angle_figure(strongest)))
+    text = _BURST_TEXT.format(burst=results.scenario.traffic.burst)
+    for angle_deg, rows in zip(angles_deg, by_angle, strict=True):
+        title = "Burst errors" + (f" at {angle_deg:g} degrees" if len(angles_deg) > 1 else "")
+        yield Section(title, text, png_bytes(burst_error_figure(rows)))
+        text = ""
+    if results.estimates:
+        figure = estimate_figure(counted, results.estimates)
+        yield Section("Rare bursts: an estimate", _ESTIMATE_TEXT, png_bytes(figure))
+    strongest = _strongest(by_angle[0])
+    text = _PACKET_TEXT.format(snr_db=strongest[0].snr_db)
+    yield Section("SNR packet by packet", text, png_bytes(packet_snr_figure(strongest)))
+
+
+def _strongest(rows: Sequence[Row]) -> list[Row]:
+    highest_db = max(row.snr_db for row in rows)
+    return [row for row in rows if row.snr_db == highest_db]
+
+
+def _pattern_section(scenario: Scenario) -> Section:
+    figure = new_figure(10, 5.6)
+    azimuth_rad = np.radians(np.arange(360.0))
+    ends = (
+        ("Sender", scenario.tx.antennas, scenario.tx_array()),
+        ("Receiver", scenario.rx.antennas, scenario.rx_array()),
+    )
+    for panel, (title, antennas, array) in zip(figure.subfigures(1, 2), ends, strict=True):
+        power = np.maximum(np.abs(array.response(azimuth_rad)) ** 2, 1e-30)
+        curves = {
+            f"{index}: {antenna.pattern}": (azimuth_rad, 10 * np.log10(power[:, index]))
+            for index, antenna in enumerate(antennas)
+        }
+        if len(antennas) > 1:
+            curves["equivalent (their mean)"] = (azimuth_rad, 10 * np.log10(power.mean(axis=1)))
+        axes = panel.add_subplot(projection="polar")
+        draw_patterns(axes, curves)
+        panel.suptitle(title)
+    text = "The scenario's antennas from above, with the vehicle heading up."
+    if any(antenna.is_built_in for _, antennas, _ in ends for antenna in antennas):
+        text += " Built-in patterns are synthetic, with a mean gain of 0 dBi."
+    return Section("Antenna patterns", text, png_bytes(figure))
+
+
+def _table(results: Results) -> Table:
+    extra = results.extra_columns
+    columns = ["Scheme", "Combiner", "SNR (dB)", "Packets lost", "Bursts lost", "95 % interval"]
+    columns += ["Sum-SNR (dB)", "Theory (dB)"]
+    any_failed = any(row.failed_captures for row in results.rows)
+    rows = [
+        [
+            row.scheme,
+            row.combiner,
+            plain(row.snr_db),
+            f"{row.packet_errors} / {row.packets}",
+            f"{row.burst_errors} / {row.bursts}",
+            f"{row.brep_low:.2g} to {row.brep_high:.2g}",
+            decibels(row.sum_snr_measured),
+            decibels(row.sum_snr_theory),
+            *[str(row.failed_captures)] * any_failed,
+            *(plain(row.extra.get(name)) for name in extra),
+        ]
+        for row in results.rows
+    ]
+    return Table([*columns, *["Failed captures"] * any_failed, *extra], rows)
+
+
+def _reproduction_section(results: Results) -> Section:
+    scenario = results.scenario
+    facts = {"Seed": str(scenario.seed)}
+    if "abn" in scenario.tx.scheme_names:
+        facts["ABN slopes"] = _slopes(scenario.tx_slopes_rad_s())
+    for combiner in scenario.rx.combiner_names:
+        if any(len(port) > 1 for port in scenario.rx.ports_of(combiner)):
+            facts[f"Slopes of {combiner}"] = _slopes(scenario.rx_slopes_rad_s(combiner))
+    facts["Versions"] = ", ".join(f"{name} {number}" for name, number in results.software.items())
+    text = f"This scenario is saved beside the report as {SCENARIO_FILE}, with its pattern files."
+    listing = scenario_files(scenario)[SCENARIO_FILE]
+    return Section("To reproduce it", text, facts=facts, listing=listing)
+
+
+def _slopes(slopes_rad_s: FloatArray) -> str:
+    return ", ".join(f"{slope:.5g}" for slope in slopes_rad_s) + " rad/s"
