@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from dsp.antennas.array import AntennaArray, Element
-from dsp.antennas.pattern import BUILT_IN_PATTERNS, Pattern, built_in_pattern
+from dsp.antennas.pattern import BUILT_IN_PATTERNS, Pattern
+from hwconfig.patterns import Normalisation, Polarisation, find_pattern
 from hwconfig.settings import Settings
 
 
@@ -19,6 +20,11 @@ class Antenna(Settings):
     """A built-in name, or a pattern file."""
     heading_deg: float = 0.0
     position_m: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    frequency_hz: float | None = Field(None, gt=0)
+    """This key and the next three choose from the file, as in ``read_pattern``."""
+    polarisation: Polarisation | None = None
+    antenna: str | None = None
+    normalise: Normalisation | None = None
 
     _loaded: Pattern = PrivateAttr()
 
@@ -27,7 +33,16 @@ class Antenna(Settings):
         self._loaded = self._load(folder)
 
     def _load(self, folder: Path) -> Pattern:
-        return built_in_pattern(self.pattern)
+        found = find_pattern(
+            self.pattern,
+            folder,
+            frequency_hz=self.frequency_hz,
+            polarisation=self.polarisation,
+            antenna=self.antenna,
+            normalise=self.normalise,
+        )
+        found.log_notes()
+        return found.pattern
 
     @property
     def is_built_in(self) -> bool:

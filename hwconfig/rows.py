@@ -22,6 +22,10 @@ _MAX_TITLE_ROWS = 1000
 _MAX_LINE_CHARACTERS = 100_000
 
 
+class NoTableError(InputError):
+    """The text is no table at all."""
+
+
 class Row(NamedTuple):
     line: int
     cells: list[str]
@@ -56,7 +60,7 @@ def find_layout(text: str, source: str, first_line: int = 1) -> Layout:
     delimiter = max(delimiters, key=lambda mark: _numeric_characters(sample, mark))
     if not _numeric_characters(sample, delimiter):
         problem = "no rows of numbers in two or more columns" if filled else "no data"
-        raise InputError(f"{source} holds {problem}: check that it is the right file")
+        raise NoTableError(f"{source} holds {problem}: check that it is the right file")
     if delimiter == "\t" and _tabs_only_align(sample):
         delimiter = _SPACES
 
