@@ -1,0 +1,1 @@
+"""Recorded and generated signals: tuning, resampling, shaping and measuring them."""

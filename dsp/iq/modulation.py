@@ -1,0 +1,101 @@
+"""Modulation accuracy of a received frame: EVM and spectral flatness, with their limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import ComplexArray, FloatArray, IntArray, Samples
+from dsp.phy.header import Header
+from dsp.phy.mapping import half_spacing
+from dsp.phy.numerology import (
+    CARRIER_BINS,
+    CARRIERS,
+    FFT_SIZE,
+    GUARD_SAMPLES,
+    PILOT_COLUMNS,
+    PILOT_VALUES,
+    SYMBOL_SAMPLES,
+    TRAINING_SAMPLES,
+)
+from dsp.phy.preamble import LONG_GUARD_SAMPLES, LONG_TRAINING
+from dsp.phy.rates import RATES
+from dsp.phy.scrambler import pilot_polarity
+
+EVM_LIMITS_DB = dict(zip(RATES, (-5, -8, -10, -13, -16, -19, -22, -25), strict=True))
+
+_INNER_CARRIERS = np.abs(CARRIERS) <= 16
+FLATNESS_HIGH_DB = np.full(len(CARRIERS), 2.0)
+FLATNESS_LOW_DB = np.where(_INNER_CARRIERS, -2.0, -4.0)
+
+_TRAINING_STARTS = TRAINING_SAMPLES + LONG_GUARD_SAMPLES + np.array([0, FFT_SIZE])
+# From the middle of the guard interval, filters may ring and the clock may drift either way.
+_WINDOW = np.arange(FFT_SIZE) - GUARD_SAMPLES // 2
+
+
+class Accuracy(NamedTuple):
+    """How well one frame was modulated."""
+
+    evm: float
+    """RMS error over all 52 subcarriers of the data symbols, against a mean power of 1."""
+    carrier_gains: FloatArray
+    """Each subcarrier's power gain, over the mean of the inner 32."""
+
+
+def measure_accuracy(frame: Samples, header: Header, cfo_rad: float) -> Accuracy:
+    """The standard's test, on one row of samples from the frame's first.
+
+    The channel comes from the long training field, each symbol's phase from its pilots, and the
+    error is the distance to the nearest point. ``cfo_rad`` is the offset in radians per sample.
+    """
+    samples = frame.astype(np.complex128)
+    samples = (samples - samples.mean()) * np.exp(-1j * cfo_rad * np.arange(len(samples)))
+    starts = header.data_start + GUARD_SAMPLES + SYMBOL_SAMPLES * np.arange(header.symbol_count)
+    channel = _spectra(samples, _TRAINING_STARTS).mean(axis=0) * LONG_TRAINING
+    received = _spectra(samples, starts)
+    pilots = np.outer(pilot_polarity(1, len(starts)), PILOT_VALUES)
+    # A sample clock that is off turns each subcarrier in proportion to this.
+    lever = np.outer(starts - _TRAINING_STARTS.mean(), CARRIERS)
+
+    points = received / channel
+    points = _without_drift(points, lever, _pilot_drift(points, pilots, lever), pilots)
+    ideal = _nearest(points, header.rate.bits_per_carrier, pilots)
+    # Four pilots leave an error in the drift that all the subcarriers together take out.
+    drift = np.sum(lever * (points * ideal.conj()).imag) / np.sum(np.abs(lever * ideal) ** 2)
+    points = _without_drift(points, lever, drift, pilots)
+    ideal = _nearest(points, header.rate.bits_per_carrier, pilots)
+
+    energy = np.sum(np.abs(received) ** 2, axis=0) + 2 * np.abs(channel) ** 2
+    gains = energy / (np.sum(np.abs(ideal) ** 2, axis=0) + 2)
+    evm = float(np.sqrt(np.mean(np.abs(points - ideal) ** 2)))
+    return Accuracy(evm, gains / gains[_INNER_CARRIERS].mean())
+
+
+def _spectra(samples: ComplexArray, starts: IntArray) -> ComplexArray:
+    return np.fft.fft(samples[starts[:, None] + _WINDOW])[:, CARRIER_BINS]
+
+
+def _pilot_drift(points: ComplexArray, pilots: FloatArray, lever: FloatArray) -> float:
+    """The clock's drift, from the phase between neighbouring pilots as it grows over the frame."""
+    turns = points[:, PILOT_COLUMNS] * pilots
+    steps = np.sum(turns[:, 1:] * turns[:, :-1].conj(), axis=1)
+    spans = lever[:, PILOT_COLUMNS[1]] - lever[:, PILOT_COLUMNS[0]]
+    return float(spans @ np.unwrap(np.angle(steps)) / (spans @ spans))
+
+
+def _without_drift(
+    points: ComplexArray, lever: FloatArray, drift: float, pilots: FloatArray
+) -> ComplexArray:
+    """``points`` without the clock's drift and each symbol's common phase."""
+    points = points * np.exp(-1j * drift * lever)
+    common_rad = np.angle(np.sum(points[:, PILOT_COLUMNS] * pilots, axis=1, keepdims=True))
+    return np.asarray(points * np.exp(-1j * common_rad))
+
+
+def _nearest(points: ComplexArray, bits_per_carrier: int, pilots: FloatArray) -> ComplexArray:
+    unit = half_spacing(bits_per_carrier)
+    outermost = 2 ** max(bits_per_carrier // 2, 1) - 1
+    parts = np.array([points.real, points.imag])
+    real, imaginary = unit * np.clip(2 * np.floor(parts / (2 * unit)) + 1, -outermost, outermost)
+    ideal: ComplexArray = real + 1j * imaginary * (bits_per_carrier > 1)
+    ideal[:, PILOT_COLUMNS] = pilots
+    return ideal

@@ -1,0 +1,56 @@
+"""``v2vbeam encode``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdr.cli.console import print_json, say
+from sdr.cli.options import Bandwidth, Json, Overwrite
+
+
+def encode(
+    psdus: Annotated[
+        Path, typer.Argument(metavar="PSDUS", help="One PSDU a line, in hex, sent as given.")
+    ],
+    out: Annotated[
+        Path, typer.Argument(metavar="OUT", help="NAME.cf32, NAME.sigmf-meta or NAME.sigmf.")
+    ],
+    rate: Annotated[
+        float, typer.Option(metavar="MBPS", help="The data rate at this bandwidth.")
+    ] = 6,
+    bandwidth: Bandwidth = 10e6,
+    sample_rate: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="Oversample, and shape for the class C mask."),
+    ] = None,
+    scrambler_seed: Annotated[
+        int, typer.Option(metavar="N", help="1 to 127, for the first frame; it counts up.")
+    ] = 93,
+    gap: Annotated[int, typer.Option(metavar="SAMPLES", help="Zeros between frames.")] = 1000,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Turn a list of PSDUs into an IQ file of 802.11p frames."""
+    from sdr.experiments.encoding import encode_file
+    from sdr.formats.psdus import read_psdus
+
+    listed = read_psdus(psdus)
+    for number in listed.title_lines:
+        say(f"{psdus}, line {number}: skipped as a title")
+    frames = encode_file(
+        listed.psdus,
+        out,
+        rate_mbps=rate,
+        bandwidth_hz=bandwidth,
+        sample_rate_hz=sample_rate,
+        scrambler_seed=scrambler_seed,
+        gap_samples=gap,
+        overwrite=overwrite,
+    )
+    if json:
+        for frame in frames:
+            print_json({"start_sample": frame.start_sample, "sample_count": frame.sample_count})
+    sample_count = frames[-1].start_sample + frames[-1].sample_count
+    rate_hz = sample_rate or bandwidth
+    say(f"Wrote {out}: {len(frames)} frame(s), {sample_count} samples at {rate_hz / 1e6:g} MS/s")

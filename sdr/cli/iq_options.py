@@ -1,0 +1,29 @@
+"""Arguments and options of the commands that read an IQ file."""
+
+from typing import Annotated
+
+import typer
+
+IqPath = Annotated[
+    str,
+    typer.Argument(metavar="FILE", help="SigMF, WAV, .npy or raw samples; - for standard input."),
+]
+Format = Annotated[
+    str | None,
+    typer.Option(
+        "--format", metavar="NAME", help="How samples are stored: cf32_le, ci16_le, ci8, cu8 ..."
+    ),
+]
+SampleRate = Annotated[
+    float | None,
+    typer.Option("--sample-rate", metavar="HZ", help="Needed if the file does not state it."),
+]
+Channels = Annotated[
+    int | None,
+    typer.Option("--channels", metavar="N", help="Antennas that take turns in a raw file."),
+]
+Offset = Annotated[
+    float,
+    typer.Option("--offset", metavar="HZ", help="The channel's centre, above the recording's."),
+]
+SwapIq = Annotated[bool, typer.Option("--swap-iq", help="Exchange I and Q.")]
