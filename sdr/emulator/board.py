@@ -1,0 +1,206 @@
+"""A virtual board: one or two chips, their cores, and the analogue parts around them."""
+
+import errno
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import ComplexArray, Samples
+from dsp.channel.noise import white_noise
+from hwconfig.boards import ADC_FULL_SCALE, CHANNELS_PER_CHIP, MAX_ATTENUATION_DB, find_board
+from sdr.emulator.air import Air, Block, Emission, Moment, Playback, Tuning, looped_back
+from sdr.emulator.attributes import Attribute, Place, context_xml, device_id, refusal
+from sdr.emulator.chip import REFERENCE_HZ, Chip, Oscillator
+from sdr.emulator.cores import Core, TransmitCore
+
+VIRTUAL_MODEL = "v2vbeam virtual"
+"""How a virtual board's ``hw_model`` starts, so that no result is taken for a physical one."""
+
+_OUTPUT_DBM = 7.0
+_NOISE_DBM_HZ = -169.0
+"""Thermal noise with a noise figure of 5 dB. A gain of 0 dB puts 0 dBm at full scale."""
+_CONVERTER_NOISE_DBFS = -70.0
+_LEAKAGE_DBFS = -55.0
+_DC_DBFS = -50.0
+_AGC_TARGET_DBFS = -12.0
+_SKEW_SAMPLES = 3
+"""How far chip B lags behind chip A until they are synchronised."""
+
+
+@dataclass
+class Faults:
+    """What a board is told to do wrong, counted in the blocks that clients read."""
+
+    drop_link_after: int | None = None
+    lose_samples_every: int | None = None
+
+
+class VirtualBoard:
+    """The state behind one address. Its oscillator runs fast by ``ppm``."""
+
+    def __init__(self, name: str, air: Air, ppm: float, generator: np.random.Generator) -> None:
+        self.name, self.profile, self.air, self._ppm = name, find_board(name), air, ppm
+        self._generator = generator
+        count = self.profile.channels
+        self.chips = [Chip("ad9361-phy", self.profile, generator)]
+        two_chips = count > CHANNELS_PER_CHIP
+        # A Pluto starts silent; the evaluation boards start with tones.
+        scale = 0.0 if name.startswith("pluto") else 0.25
+        self.tx_cores = [TransmitCore("cf-ad9361-dds-core-lpc", self.chips[0], count, scale)]
+        rx_name = "cf-ad9361-A" if two_chips else "cf-ad9361-lpc"
+        self.rx_cores = [Core(rx_name, "INPUT", self.chips[0], count)]
+        if two_chips:
+            self.chips.append(Chip("ad9361-phy-B", self.profile, generator))
+            self.tx_cores.append(TransmitCore("cf-ad9361-dds-core-B", self.chips[1], 0, scale))
+            self.rx_cores.append(Core("cf-ad9361-B", "INPUT", self.chips[1], 0))
+        parts: list[Chip | Core] = [*self.chips, *self.tx_cores, *self.rx_cores]
+        self.devices = {device_id(index): part.device for index, part in enumerate(parts)}
+        self._tx_traces, self._rx_traces, self._leakage, self._dc = np.exp(
+            2j * np.pi * generator.random((4, count))
+        )
+        self.faults = Faults()
+        self.blocks_read = 0
+        self.buffer_counts: dict[str, int] = {}
+        self.open_devices: set[str] = set()
+        self.streamed_channels: list[int] = []
+        self.playbacks: list[Playback] = []
+        self.touched: set[tuple[str, Place, str]] = set()
+        """Every attribute that a client has read or written."""
+        self.publish()
+
+    def xml(self) -> bytes:
+        model = {"pluto": "ad9363a", "pluto-ad9364": "ad9364"}.get(self.name, "ad9361")
+        facts = {
+            "hw_model": f"{VIRTUAL_MODEL} {self.profile.label}",
+            "ad9361-phy,model": model,
+            "ad9361-phy,xo_correction": str(REFERENCE_HZ),
+        }
+        return context_xml(facts["hw_model"], facts, self.devices.values())
+
+    def attribute(self, device: str, place: Place, name: str) -> Attribute:
+        """The attribute that a request names."""
+        if device not in self.devices:
+            raise refusal(errno.ENODEV)
+        attribute = self.devices[device].attributes.get(place, {}).get(name)
+        if attribute is None:
+            raise refusal(errno.ENOENT)
+        self.touched.add((self.devices[device].name, place, name))
+        return attribute
+
+    @property
+    def is_muted(self) -> bool:
+        """Whether no buffer is open, and gains, tones and transmit oscillators are all down."""
+        return not self.open_devices and all(
+            chip.tx_lo.powerdown.value
+            and all(gain.value == -MAX_ATTENUATION_DB for gain in chip.tx_gains)
+            and not any(core.tones(channel) for channel in range(len(chip.tx_gains)))
+            for chip, core in zip(self.chips, self.tx_cores, strict=True)
+        )
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return float(self.chips[0].rate.value * self._clock)
+
+    @property
+    def _clock(self) -> float:
+        return float((1 + self._ppm * 1e-6) * REFERENCE_HZ / self.chips[0].reference.value)
+
+    def publish(self) -> None:
+        """Tell the air what this board now sends, and how it listens."""
+        tx_gains = self._gains([(chip.tx_lo, chip.tx_gains) for chip in self.chips])
+        rx_gains = self._gains([(chip.rx_lo, chip.rx_gains) for chip in self.chips])
+        first = self.chips[0]
+        emission = Emission(
+            first.tx_lo.frequency.value * self._clock,
+            self.sample_rate_hz,
+            tx_gains * self._tx_traces * 10 ** (_OUTPUT_DBM / 20),
+            tuple(self.playbacks),
+            self._tones(),
+        )
+        tuning = Tuning(
+            first.rx_lo.frequency.value * self._clock,
+            self.sample_rate_hz,
+            rx_gains * self._rx_traces,
+        )
+        self.air.update(id(self), emission, tuning)
+
+    @staticmethod
+    def _gains(chips: list[tuple[Oscillator, list[Attribute]]]) -> ComplexArray:
+        """Chip B is taken for dead while it is tuned elsewhere than chip A."""
+        carrier_hz = chips[0][0].frequency.value
+        return np.array(
+            [
+                10 ** (gain.value / 20)
+                * np.exp(1j * oscillator.phase_rad)
+                * (not oscillator.powerdown.value and oscillator.frequency.value == carrier_hz)
+                for oscillator, gains in chips
+                for gain in gains
+            ]
+        )
+
+    def _tones(self) -> dict[float, ComplexArray]:
+        tones: dict[float, ComplexArray] = {0: self._leakage * 10 ** (_LEAKAGE_DBFS / 20)}
+        for channel in range(self.profile.channels):
+            chip, on_chip = divmod(channel, CHANNELS_PER_CHIP)
+            core = self.tx_cores[chip]
+            left_out = self.streamed_channels and channel not in self.streamed_channels
+            if left_out or (core.tones_on.value and not self.streamed_channels):
+                for tone_hz, amplitude in core.tones(on_chip).items():
+                    silence = np.zeros(self.profile.channels, complex)
+                    tones.setdefault(tone_hz, silence)[channel] += amplitude
+        return tones
+
+    def digitise(self, block: Block, length: int) -> NDArray[np.int16]:
+        """What the converters made of ``block``, shaped ``(samples, I and Q of each channel)``."""
+        starts = [
+            max(0, round((moment.start_s - block.start_s) * length / (block.end_s - block.start_s)))
+            for moment in block.moments
+        ]
+        pieces = [
+            self._hear(moment, max(moment.start_s, block.start_s), last - first)
+            for moment, first, last in zip(
+                block.moments, starts, [*starts[1:], length], strict=True
+            )
+            if last > first
+        ]
+        samples = np.concatenate(pieces, axis=1)
+        if not all(chip.is_synchronised for chip in self.chips[1:]):
+            chip_b = samples[CHANNELS_PER_CHIP:]
+            chip_b[:] = np.roll(chip_b, _SKEW_SAMPLES, axis=1)
+        parts = np.ascontiguousarray(samples.T).view(np.float32) * ADC_FULL_SCALE
+        return np.asarray(parts.round().clip(-ADC_FULL_SCALE, ADC_FULL_SCALE - 1), "<i2")
+
+    def _hear(self, moment: Moment, start_s: float, length: int) -> Samples:
+        tuning = moment.tunings[id(self)]
+        if self.chips[0].loopback.value == 1:
+            return looped_back(moment.emissions[id(self)], start_s, length)
+        ports = np.zeros((self.profile.channels, length), np.complex64)
+        for emission in moment.emissions.values():
+            if emission.gains.any():
+                self.air.add_arrival(ports, emission, tuning, start_s)
+        noise_mw = 10 ** (_NOISE_DBM_HZ / 10) * tuning.sample_rate_hz
+        gains = self._after_gain_control(tuning.gains, ports, noise_mw)
+        noise_power = noise_mw * np.abs(gains) ** 2 + 10 ** (_CONVERTER_NOISE_DBFS / 10)
+        noise = white_noise(len(ports), length, self._generator)
+        noise *= np.sqrt(noise_power)[:, None].astype(np.float32)
+        ports *= gains[:, None].astype(np.complex64)
+        ports += noise
+        ports += (self._dc * 10 ** (_DC_DBFS / 20))[:, None].astype(np.complex64)
+        return ports
+
+    def _after_gain_control(
+        self, gains: ComplexArray, ports: Samples, noise_mw: float
+    ) -> ComplexArray:
+        """The AGC follows a block's mean power, so it rises between packets and clips them."""
+        gains = gains.copy()
+        for channel in np.flatnonzero(gains):
+            chip, on_chip = divmod(int(channel), CHANNELS_PER_CHIP)
+            if not self.chips[chip].is_manual(on_chip):
+                input_dbm = 10 * math.log10(np.mean(np.abs(ports[channel]) ** 2) + noise_mw)
+                low, high = self.chips[chip].gain_range_db
+                gain_db = min(max(round(_AGC_TARGET_DBFS - input_dbm), low), high)
+                self.chips[chip].rx_gains[on_chip].value = gain_db
+                gains[channel] *= 10 ** (gain_db / 20) / abs(gains[channel])
+        return gains
