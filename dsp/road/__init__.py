@@ -1,0 +1,1 @@
+"""Vehicles on a road: their motion, when they send, and how well they are heard."""

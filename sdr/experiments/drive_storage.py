@@ -1,0 +1,37 @@
+"""The folder of a drive's results."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from sdr.experiments.drive_results import DriveResults
+from sdr.experiments.scenario_files import SCENARIO_FILE, scenario_files
+from sdr.formats.output import csv_text, write_files
+from sdr.report.drive import drive_page
+
+_TRAJECTORIES_FILE = "trajectories.csv"
+_NAMING_COLUMNS = ("scheme", "combiner", "vehicle")
+
+
+def save_drive(results: DriveResults, folder: Path | str) -> None:
+    """Write the tables, the report and all that reproduces them, in place of any earlier ones."""
+    scenario, files = results.scenario, {}
+    if results.plan.file_text is not None:
+        files[_TRAJECTORIES_FILE] = results.plan.file_text
+        drive = scenario.drive.model_copy(update={"trajectories": _TRAJECTORIES_FILE})
+        scenario = scenario.model_copy(update={"drive": drive})
+    files |= scenario_files(scenario)
+    files |= {
+        "results.csv": _csv(results.rows),
+        "distance.csv": _csv(results.distances),
+        "vehicles.csv": _csv(results.vehicles),
+        "report.html": drive_page(results, files[SCENARIO_FILE]),
+    }
+    write_files({Path(folder, name): text for name, text in files.items()})
+
+
+def _csv(rows: Sequence[Any]) -> str:
+    names = (field.name for field in dataclasses.fields(rows[0]))
+    columns = sorted(names, key=lambda name: name not in _NAMING_COLUMNS)
+    return csv_text(columns, ([getattr(row, name) for name in columns] for row in rows))

@@ -1,0 +1,140 @@
+"""The report of a drive."""
+
+import math
+from collections import Counter
+
+from dsp.antennas.combiners import COMBINERS
+from dsp.antennas.schemes import SCHEMES
+from sdr.experiments.drive_results import DriveResults
+from sdr.experiments.scenario import Pairing
+from sdr.report.page import Section, Table, render_page
+
+_LISTED_INTERVALS = 5
+
+
+def drive_summary(results: DriveResults) -> str:
+    """The drive in one sentence."""
+    settings, plan = results.scenario.drive, results.plan
+    place = f"the {settings.road_name}" if settings.trajectories is None else settings.trajectories
+    return (
+        f"Simulated drive on {place}: {len(plan.timetable.sent_s)} packets in "
+        f"{plan.timetable.end_s:g} s to {len(plan.listeners)} of {len(plan.receivers)} receivers "
+        f"within {settings.counted_range_m:g} m; channel {results.scenario.channel.model}."
+    )
+
+
+def drive_table(results: DriveResults) -> Table:
+    """A row for each scheme and combiner."""
+    columns = "Scheme", "Combiner", "Delivery", "Gap, 99 %", "Mean age", "Never reached"
+    rows = [
+        (
+            SCHEMES[row.scheme].label,
+            COMBINERS[row.combiner].label,
+            _percent(row.delivery),
+            _seconds(row.inter_reception_p99_s),
+            _seconds(row.age_mean_s),
+            f"{row.vehicles_never_reached} of {row.vehicles}",
+            f"{row.worst_vehicle}, {_seconds(row.worst_age_mean_s)}",
+        )
+        for row in results.rows
+    ]
+    return Table((*columns, "Worst vehicle, age"), rows)
+
+
+def drive_page(results: DriveResults, scenario_text: str) -> str:
+    """One self-contained HTML page."""
+    # Matplotlib is slow to load, and the table on the console does without it.
+    from sdr.report import drive_figures as figures
+    from sdr.report.style import png_bytes
+
+    shown = _featured(results)
+    # The age of a vehicle that hears nothing is a straight line, which needs no figure.
+    worst = max(results.vehicles_of(*shown), key=lambda row: (row.delivery > 0, row.age_mean_s))
+    sections = [
+        Section(
+            "Results",
+            "Every packet is decoded from its waveform. All schemes and combiners meet the same "
+            "geometry, shadowing, fading and noise. A gap is the time from one reception to the "
+            "next. The age of information is the time since the newest received packet was "
+            "generated, and the worst vehicle is the one whose mean age is highest.\n\n"
+            "This is one drive, with one draw of each vehicle's phase offsets: "
+            "repeat it with other seeds before trusting a small difference.",
+            table=drive_table(results),
+        ),
+        Section(
+            "Map",
+            "Lines are tracks; markers show where each vehicle ends. A vehicle with fewer antennas "
+            "than the scenario lists carries the first of them.",
+            png_bytes(figures.map_figure(results, shown)),
+        ),
+        Section("Delivery against distance", png=png_bytes(figures.delivery_figure(results))),
+        Section(
+            "Inter-reception time",
+            "Only gaps that end count here. A vehicle that hears nothing shows in the age.",
+            png_bytes(figures.gap_figure(results)),
+        ),
+        Section("Age of information", png=png_bytes(figures.age_figure(results))),
+        Section(
+            "The worst vehicle",
+            f"The figure follows {worst.vehicle}, the worst on the map that hears anything. "
+            "The table has the worst vehicle of each scheme and combiner.",
+            png_bytes(figures.vehicle_figure(results, worst.vehicle)),
+            table=_worst_table(results),
+        ),
+        Section("Set-up", facts=_facts(results), listing=scenario_text),
+    ]
+    return render_page("v2vbeam drive", drive_summary(results), sections)
+
+
+def _featured(results: DriveResults) -> Pairing:
+    """The paper's own pair, as far as the scenario has it."""
+    return max(results.delivered, key=lambda pair: (pair.scheme == "abn", pair.combiner == "acn"))
+
+
+def _worst_table(results: DriveResults) -> Table:
+    worst = {(row.scheme, row.combiner, row.worst_vehicle) for row in results.rows}
+    rows = [
+        (
+            SCHEMES[row.scheme].label,
+            COMBINERS[row.combiner].label,
+            row.vehicle,
+            str(row.antennas),
+            f"{row.distance_mean_m:.0f} m",
+            _percent(row.delivery),
+            _seconds(row.age_mean_s),
+            _seconds(row.age_peak_s),
+        )
+        for row in results.vehicles
+        if (row.scheme, row.combiner, row.vehicle) in worst
+    ]
+    columns = "Scheme", "Combiner", "Vehicle", "Antennas", "Mean distance", "Delivery"
+    return Table((*columns, "Mean age", "Peak age"), rows)
+
+
+def _facts(results: DriveResults) -> dict[str, str]:
+    scenario, settings, plan = results.scenario, results.scenario.drive, results.plan
+    generated_s = plan.timetable.generated_s
+    intervals_ms = Counter((1e3 * (generated_s[1:] - generated_s[:-1])).round(3).tolist())
+    counts = Counter(listener.antenna_count for listener in plan.listeners)
+    slopes = ", ".join(f"{slope:.4g}" for slope in scenario.tx_slopes_rad_s())
+    return {
+        "Sender": f"{plan.sender.name}, at {settings.tx_power_dbm:g} dBm",
+        "Receivers by antennas": ", ".join(
+            f"{counts[count]} with {count}" for count in sorted(counts)
+        ),
+        "Intervals": ", ".join(
+            f"{interval:g} ms ({count} times)"
+            for interval, count in intervals_ms.most_common(_LISTED_INTERVALS)
+        )
+        or "none",
+        "ABN slopes": f"{slopes} rad/s",
+        "Path loss": f"{settings.path_loss_name}, with {settings.shadowing_db:g} dB of shadowing",
+    }
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.1f} %"
+
+
+def _seconds(time_s: float) -> str:
+    return "-" if math.isnan(time_s) else f"{time_s:.2f} s"

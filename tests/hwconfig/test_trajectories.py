@@ -1,0 +1,121 @@
+"""Files of trajectories, as users save them."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from dsp.errors import InputError
+from hwconfig.trajectories import MAX_VEHICLES, load_trajectories
+
+CLEAN = """time_s,vehicle,x_m,y_m,heading_deg,speed_m_s,antennas
+0,Büs,0,0,0,12.5,
+0,van,100,3.5,180,10,2
+0.5,Büs,6.25,0,0,12.5,
+0.5,van,95,3.5,180,10,2
+1,Büs,12.5,0,0,12.5,
+1,van,90,3.5,180,10,2
+"""
+HEADER, *ROWS = CLEAN.splitlines()
+FORMS = {
+    "clean": CLEAN.encode(),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "Windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
+    "title and blank rows": ("Test drive\n\n" + CLEAN.replace("\n", "\n\n")).encode(),
+    "headings with units": CLEAN.replace(
+        HEADER, "Time (s),ID,X [m],Y [m],Heading (°),Speed (m/s),ANTENNAS"
+    ).encode(),
+    "negative angles": CLEAN.replace("180", "-180").encode(),
+    "descending and repeated": "\n".join([HEADER, ROWS[0], *ROWS[::-1]]).encode(),
+    "other units": """t [ms],name,x [km],y [cm],bearing,speed [km/h],antennas
+0,Büs,0,0,90,45
+1000,Büs,0.0125,0,90,45
+0,van,0.1,350,270,36,2
+1000,van,0.09,350,270,36
+""".encode(),
+}
+
+
+def load(folder, content):
+    path = folder / "cars.csv"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return load_trajectories(path)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_vehicles(tmp_path, form):
+    bus, van = load(tmp_path, FORMS[form])
+    assert (bus.name, bus.antenna_count, van.name, van.antenna_count) == ("Büs", None, "van", 2)
+    for vehicle, place, facing, speed in ((bus, [10, 0], 1, 12.5), (van, [92, 3.5], -1, 10)):
+        states = vehicle.at(np.array([0.8]))
+        assert states.positions_m[0] == pytest.approx(place)
+        assert np.exp(1j * states.headings_rad) == pytest.approx([facing])
+        assert states.speeds_m_s == pytest.approx([speed])
+
+
+def test_floating_car_data_from_sumo(tmp_path):
+    north, east = load(
+        tmp_path,
+        "timestep_time;vehicle_angle;vehicle_id;vehicle_lane;vehicle_speed;vehicle_x;vehicle_y\n"
+        "0.00;0.00;f.0;a_0;10.00;1.60;0.00\n0.00;90.00;f.1;b_0;5.00;0.00;-1.60\n"
+        "1.00;0.00;f.0;a_0;10.00;1.60;10.00\n1.00;90.00;f.1;b_0;5.00;5.00;-1.60\n"
+        "1.00;90.00;late;b_0;0.00;-50.00;-1.60\n",
+    )
+    assert (north.name, east.name) == ("f.0", "f.1")
+    assert np.degrees([north.headings_rad[0], east.headings_rad[0]]) == pytest.approx([90, 0])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("y_m", "z_m"), "no column 'y_m'"),
+        (CLEAN.replace("x_m,y_m", "lat,lon"), "project them"),
+        (CLEAN.replace("time_s", "time [days]"), "give it in s"),
+        (CLEAN.replace("95,", "far,"), "line 5.*not a number"),
+        (CLEAN.replace("95,", "nan,"), "line 5.*finite"),
+        (CLEAN.replace("95,", "1e300,"), "line 5.*too large"),
+        (CLEAN.replace("95,", "950,"), "line 5.*faster than"),
+        (CLEAN.replace("0.5,van", "0,van"), "line 5.*two places"),
+        (CLEAN.replace("0.5,van", "0.5,Van"), "line 5.*only time of vehicle 'Van'"),
+        (CLEAN.replace("0.5,van", "0.5,"), "line 5.*empty"),
+        (CLEAN.replace(",2\n", ",1.5\n"), "no number of antennas"),
+        (CLEAN.replace(",2\n", ",1\n", 1), "differs"),
+        (CLEAN.replace(",0,12.5", ",90,12.5").replace("180", "270"), "bearing_deg"),
+        ("\n".join([HEADER, *ROWS[::2]]), "a sender and a receiver"),
+        ("\n".join(ROWS), "no header"),
+        ("", "no data"),
+    ],
+)
+def test_a_broken_file_is_refused_with_its_cause(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, content)
+
+
+def test_too_many_vehicles_are_refused(tmp_path):
+    rows = "".join(f"0,car{index},0,0\n" for index in range(MAX_VEHICLES + 1))
+    with pytest.raises(InputError, match="at most"):
+        load(tmp_path, "time_s,vehicle,x_m,y_m\n" + rows)
+
+
+SCRAPS = st.binary(max_size=4) | st.sampled_from([b"1e308", b"inf", b"-", b"\n", b",", b'"', b"0"])
+
+
+@settings(max_examples=400)
+@given(
+    form=st.sampled_from(list(FORMS)),
+    wounds=st.lists(st.tuples(st.integers(0, 450), st.integers(0, 12), SCRAPS), max_size=4),
+)
+@pytest.mark.filterwarnings("error")
+def test_damaged_bytes_give_usable_vehicles_or_our_own_error(tmp_path, form, wounds):
+    content = bytearray(FORMS[form])
+    for place, length, scrap in wounds:
+        place %= len(content)
+        content[place : place + length] = scrap
+    with contextlib.suppress(InputError):
+        for vehicle in load(tmp_path, bytes(content)):
+            assert (np.diff(vehicle.times_s) > 0).all()
+            assert all(np.isfinite(values).all() for values in vehicle.at(vehicle.times_s))
