@@ -1,6 +1,7 @@
 """A drive: one sender and many moving receivers, with every packet decoded from its waveform."""
 
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -8,35 +9,42 @@ from dsp.arrays import BoolArray
 from sdr.experiments.drive_packets import Stretch, run_stretch
 from sdr.experiments.drive_plan import Plan, plan_drive
 from sdr.experiments.drive_results import DriveResults, summarise
-from sdr.experiments.scenario import Scenario
+from sdr.experiments.drive_storage import save_drive
+from sdr.experiments.scenario import Scenario, load_scenario
 from sdr.experiments.workers import map_jobs
+from sdr.formats.output import claim_folder
 
 _JOB_PACKETS = 8
 _JOB_LISTENERS = 16
 
 
 def drive(
-    scenario: Scenario | None = None,
+    scenario: Scenario | Path | str | None = None,
+    out: Path | str | None = None,
     *,
     workers: int | None = None,
+    overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> DriveResults:
-    """Run the ``[drive]`` of a scenario. The result depends on its seed, never on ``workers``.
+    """Run the ``[drive]`` of a scenario. The results depend on it alone, not on ``workers``.
 
-    ``progress`` is called with the number of jobs that are done, and their total.
+    With ``out``, the tables and the report are written to that folder. ``progress`` is told the
+    jobs done and due.
     """
-    scenario = scenario or Scenario()
-    return run_plan(scenario, plan_drive(scenario), workers=workers, progress=progress)
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    plan = plan_drive(scenario)
+    if out is not None:
+        claim_folder(Path(out), overwrite=overwrite)
+    results = summarise(scenario, plan, _decode(scenario, plan, workers, progress))
+    if out is not None:
+        save_drive(results, out)
+    return results
 
 
-def run_plan(
-    scenario: Scenario,
-    plan: Plan,
-    *,
-    workers: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> DriveResults:
-    """Send and decode every packet of a planned drive."""
+def _decode(
+    scenario: Scenario, plan: Plan, workers: int | None, progress: Callable[[int, int], None] | None
+) -> dict[str, BoolArray]:
     stretches = list(_stretches(scenario, plan))
     parts: dict[str, list[BoolArray]] = {listener.name: [] for listener in plan.listeners}
     outcomes = map_jobs(run_stretch, stretches, workers=workers)
@@ -45,7 +53,7 @@ def run_plan(
             parts[listener.name].append(delivered)
         if progress:
             progress(done, len(stretches))
-    return summarise(scenario, plan, {name: np.concatenate(part) for name, part in parts.items()})
+    return {name: np.concatenate(part) for name, part in parts.items()}
 
 
 def _stretches(scenario: Scenario, plan: Plan) -> Iterator[Stretch]:

@@ -1,12 +1,14 @@
 """The channel that a scenario gives to each burst."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
 from dsp.antennas.array import AntennaArray
 from dsp.channel.dominant import DominantPath
-from dsp.channel.models import CHANNEL_MODELS, Channel
+from dsp.channel.models import CHANNEL_MODELS, DOMINANT_PATH, Channel
+from hwconfig.antennas import Antenna
 from sdr.experiments.channel_settings import Angle
 from sdr.experiments.randomness import Stream, burst_generator
 from sdr.experiments.scenario import Scenario
@@ -40,6 +42,25 @@ class ChannelSource:
 def draw_channel(scenario: Scenario, burst: int) -> Channel:
     """The channel that a simulation of ``scenario`` uses for ``burst``."""
     return ChannelSource(scenario).draw(burst)
+
+
+def channel_cautions(scenario: Scenario) -> list[str]:
+    """A warning for each end with equal antennas in one place, which multipath cannot part."""
+    if scenario.channel.model == DOMINANT_PATH:
+        return []
+    return [
+        f"Two [{name}] antennas have one pattern and one place, so they fade together and give "
+        "no diversity: set position_m to part them."
+        for name, end in (("tx", scenario.tx), ("rx", scenario.rx))
+        if any(_fade_together(*pair) for pair in combinations(end.antennas, 2))
+    ]
+
+
+def _fade_together(one: Antenna, other: Antenna) -> bool:
+    faces_alike = one.pattern == "omni" or one.heading_deg == other.heading_deg
+    return (
+        faces_alike and one.pattern == other.pattern and one.position_m[:2] == other.position_m[:2]
+    )
 
 
 def _fixed_angle_rad(angle_deg: Angle, array: AntennaArray) -> float | None:

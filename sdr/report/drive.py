@@ -2,22 +2,27 @@
 
 import math
 from collections import Counter
+from itertools import combinations
+
+import numpy as np
 
 from dsp.antennas.combiners import COMBINERS
 from dsp.antennas.schemes import SCHEMES
 from sdr.experiments.drive_results import DriveResults
 from sdr.experiments.scenario import Pairing
+from sdr.radios.channels import channel_cautions
 from sdr.report.page import Section, Table, render_page
 
 _LISTED_INTERVALS = 5
+_STILL_RAD = 0.05
 
 
 def drive_summary(results: DriveResults) -> str:
     """The drive in one sentence."""
     settings, plan = results.scenario.drive, results.plan
-    place = f"the {settings.road_name}" if settings.trajectories is None else settings.trajectories
+    place = settings.trajectories or settings.road_name
     return (
-        f"Simulated drive on {place}: {len(plan.timetable.sent_s)} packets in "
+        f"Simulated drive ({place}): {len(plan.timetable.sent_s)} packets in "
         f"{plan.timetable.end_s:g} s to {len(plan.listeners)} of {len(plan.receivers)} receivers "
         f"within {settings.counted_range_m:g} m; channel {results.scenario.channel.model}."
     )
@@ -41,6 +46,25 @@ def drive_table(results: DriveResults) -> Table:
     return Table((*columns, "Worst vehicle, age"), rows)
 
 
+def drive_cautions(results: DriveResults) -> list[str]:
+    """What could mislead a reader of this drive's figures."""
+    scenario = results.scenario
+    cautions = channel_cautions(scenario)
+    for interval_ms, _ in _intervals_ms(results).most_common(1):
+        slopes_rad_s = scenario.tx_slopes_rad_s() * (1 + scenario.tx.slope_error)
+        steps_rad = (
+            (one - other) * interval_ms / 1e3 for one, other in combinations(slopes_rad_s, 2)
+        )
+        stands_still = any(abs(math.remainder(step, math.tau)) < _STILL_RAD for step in steps_rad)
+        if stands_still and "abn" in scenario.tx.scheme_names:
+            cautions.append(
+                f"Most packets are {interval_ms:g} ms apart, and in that time the ABN returns to "
+                "the same phase: its figures hang on the sender's one draw of offsets. "
+                "Try other seeds, or slopes from v2vbeam design --periods."
+            )
+    return cautions
+
+
 def drive_page(results: DriveResults, scenario_text: str) -> str:
     """One self-contained HTML page."""
     # Matplotlib is slow to load, and the table on the console does without it.
@@ -58,7 +82,8 @@ def drive_page(results: DriveResults, scenario_text: str) -> str:
             "next. The age of information is the time since the newest received packet was "
             "generated, and the worst vehicle is the one whose mean age is highest.\n\n"
             "This is one drive, with one draw of each vehicle's phase offsets: "
-            "repeat it with other seeds before trusting a small difference.",
+            "repeat it with other seeds before trusting a small difference.\n\n"
+            + "\n\n".join(drive_cautions(results)),
             table=drive_table(results),
         ),
         Section(
@@ -113,8 +138,6 @@ def _worst_table(results: DriveResults) -> Table:
 
 def _facts(results: DriveResults) -> dict[str, str]:
     scenario, settings, plan = results.scenario, results.scenario.drive, results.plan
-    generated_s = plan.timetable.generated_s
-    intervals_ms = Counter((1e3 * (generated_s[1:] - generated_s[:-1])).round(3).tolist())
     counts = Counter(listener.antenna_count for listener in plan.listeners)
     slopes = ", ".join(f"{slope:.4g}" for slope in scenario.tx_slopes_rad_s())
     return {
@@ -124,12 +147,16 @@ def _facts(results: DriveResults) -> dict[str, str]:
         ),
         "Intervals": ", ".join(
             f"{interval:g} ms ({count} times)"
-            for interval, count in intervals_ms.most_common(_LISTED_INTERVALS)
+            for interval, count in _intervals_ms(results).most_common(_LISTED_INTERVALS)
         )
         or "none",
         "ABN slopes": f"{slopes} rad/s",
         "Path loss": f"{settings.path_loss_name}, with {settings.shadowing_db:g} dB of shadowing",
     }
+
+
+def _intervals_ms(results: DriveResults) -> Counter[float]:
+    return Counter((1e3 * np.diff(results.plan.timetable.generated_s)).round(3).tolist())
 
 
 def _percent(share: float) -> str:
