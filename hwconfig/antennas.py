@@ -46,7 +46,8 @@ class Antenna(Settings):
 
     @property
     def is_built_in(self) -> bool:
-        return self.pattern in BUILT_IN_PATTERNS
+        """Whether the name alone gives the pattern."""
+        return self.pattern in BUILT_IN_PATTERNS and self.normalise is None
 
     def element(self) -> Element:
         return Element(self._loaded, math.radians(self.heading_deg), self.position_m)

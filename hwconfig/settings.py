@@ -1,14 +1,24 @@
 """Validated settings from TOML files, with errors that name the key and the fix."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from dsp.errors import InputError, unknown_name
+from dsp.errors import InputError
+from hwconfig.mistakes import UnknownKeyError, describe_choices, describe_error, leaf_types
 from hwconfig.text import read_text
+from hwconfig.toml import parse_toml
+
+_MAX_LIST_DEPTH = 3
 
 
 class Settings(BaseModel):
@@ -22,8 +32,17 @@ class Settings(BaseModel):
         if isinstance(values, Mapping):
             for key in values:
                 if key not in cls.model_fields:
-                    raise unknown_name("key", str(key), cls.model_fields)
+                    raise UnknownKeyError(str(key), cls.model_fields)
         return values
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        if _holds_boolean(value):
+            annotation = cls.model_fields[str(info.field_name)].annotation
+            if bool not in leaf_types(annotation):
+                raise InputError(f"give {describe_choices(annotation)}, not true or false")
+        return value
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any], folder: Path | str = ".") -> Self:
@@ -31,7 +50,7 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(values, context={"folder": Path(folder)})
         except ValidationError as error:
-            raise InputError(_describe(error)) from None
+            raise InputError(describe_error(cls, error)) from None
 
 
 Model = TypeVar("Model", bound=Settings)
@@ -40,20 +59,14 @@ Model = TypeVar("Model", bound=Settings)
 def load_settings(model: type[Model], path: Path | str) -> Model:
     """Read a TOML file into ``model``. File names in it are relative to its folder."""
     path = Path(path)
-    text = read_text(path)
+    values = parse_toml(read_text(path), str(path))
     try:
-        return model.from_dict(tomllib.loads(text), path.parent)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        return model.from_dict(values, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _describe(error: ValidationError) -> str:
-    first = error.errors()[0]
-    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
-    if first["type"] == "value_error":
-        problem = str(first["ctx"]["error"])
-    else:
-        problem = f"{first['msg']}, not {str(first['input'])[:60]}"
-    return f"{place.lstrip('.')}: {problem}" if place else problem
+def _holds_boolean(value: Any, depth: int = 0) -> bool:
+    if isinstance(value, list | tuple) and depth < _MAX_LIST_DEPTH:
+        return any(_holds_boolean(item, depth + 1) for item in value)
+    return isinstance(value, bool)

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import difflib
+import os
 import re
 from pathlib import Path
 
@@ -27,7 +28,7 @@ _OTHER_FILES = {
 
 def read_text(path: Path | str) -> str:
     """The text of a file in any usual encoding, with plain line feeds."""
-    path = Path(path)
+    path = local_path(path)
     data = bytearray()
     try:
         if path.is_dir():
@@ -44,6 +45,11 @@ def read_text(path: Path | str) -> str:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read {path}: {reason}. Check the path") from None
     return decode_text(bytes(data), str(path))
+
+
+def local_path(path: Path | str) -> Path:
+    """``path``, with Windows' backslashes as separators unless a file really has that name."""
+    return Path(path) if os.path.lexists(path) else Path(str(path).replace("\\", "/"))
 
 
 def decode_text(data: bytes, source: str) -> str:

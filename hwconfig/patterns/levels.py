@@ -42,7 +42,8 @@ _DECIBEL = _words("db dbi dbd dbm dbic dbv")
 _LINEAR = _words("lin linear w mw mv")
 _PHASE = _words("phase ang cang arg")
 _PARTS = {"re": "real", "real": "real", "im": "imaginary", "imag": "imaginary"}
-_OTHER_COMPONENTS = _words("lhcp rhcp cross crosspol xpol cx axial ratio x y z l3x l3y")
+OTHER_POLARISATIONS = _words("lhcp rhcp cross crosspol xpol cx axial l3x l3y")
+_OTHER_COMPONENTS = OTHER_POLARISATIONS | _words("ratio x y z")
 _FILLERS = _words("r in deg rad pol polarisation polarization co copol antenna 10 20")
 _VOCABULARY = frozenset(_PARTS).union(
     *POLARISATION_WORDS.values(),

@@ -10,6 +10,7 @@ from dsp.errors import InputError
 from hwconfig.headings import heading_words
 from hwconfig.patterns.horizon import ANGLE_DECIMALS, BRIDGED_GAP_DEG, uncovered
 from hwconfig.patterns.levels import (
+    OTHER_POLARISATIONS,
     Series,
     read_angles_deg,
     read_levels,
@@ -149,6 +150,11 @@ def _by_position(table: Table, azimuth: Column | None, series: list[Series]) -> 
         angle, level = level, angle
     if (angle.unit not in ("", "deg", "rad")) or (not series and level.unit):
         raise InputError(f"{source} does not hold gain against azimuth: {_HEADER_FIX}")
+    if OTHER_POLARISATIONS.intersection(heading_words(level.heading)):
+        raise InputError(
+            f"{source} has no vertical polarisation, only {level.heading!r:.80}: "
+            "export the vertical (theta) or the total gain"
+        )
     azimuth_deg = _azimuth_deg(angle)
     theta_deg = on_horizon(azimuth_deg)
     names = [f"{column.heading!r:.80}" if column.heading else "" for column in (angle, level)]

@@ -3,6 +3,7 @@
 import functools
 import logging
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,7 +25,7 @@ from hwconfig.patterns.traces import (
     Polarisation,
     Trace,
 )
-from hwconfig.text import read_text
+from hwconfig.text import local_path, read_text
 
 Normalisation = Literal["mean", "peak"]
 
@@ -115,12 +116,10 @@ def find_pattern(
             )
         found = PatternFile(built_in_pattern(name), name, "built-in", polarisation="vertical")
         return _normalised(found, normalise)
-    path = folder / name
-    if not _exists(path):
-        if not any(mark in name for mark in "./\\"):
-            error = unknown_name("pattern", name, BUILT_IN_PATTERNS)
-            raise InputError(f"{error}, or name a pattern file")
-        path = folder / name.replace("\\", "/")
+    path = local_path(folder / name)
+    if not (any(mark in name for mark in "./\\") or (name and os.path.lexists(path))):
+        error = unknown_name("pattern", name, BUILT_IN_PATTERNS)
+        raise InputError(f"{error}, or name a pattern file with its extension")
     return read_pattern_file(path, frequency_hz, polarisation, antenna, normalise)
 
 
@@ -197,13 +196,6 @@ def _normalised(found: PatternFile, normalise: Normalisation | None) -> PatternF
 
 def _mean_gain_dbi(pattern: Pattern) -> float:
     return float(10 * np.log10(np.mean(np.abs(pattern.field(_MEAN_GRID_RAD)) ** 2)))
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists()
-    except OSError:
-        return False
 
 
 @functools.cache

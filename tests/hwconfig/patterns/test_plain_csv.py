@@ -1,0 +1,168 @@
+"""Tables from spreadsheets and turntables."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dsp.antennas.pattern import Pattern
+from dsp.errors import InputError
+from hwconfig.limits import MAX_PATTERN_ANGLES
+from hwconfig.patterns import find_pattern, pattern_csv, read_pattern
+
+GAINS = [1.5, -2.25, -10.0, 0.5]
+CLEAN = "azimuth_deg,gain_dbi\n0,1.5\n90,-2.25\n180,-10\n270,0.5\n"
+ROWS = CLEAN.partition("\n")[2]
+
+
+@pytest.fixture
+def load(tmp_path):
+    def run(text, **options):
+        (tmp_path / "a.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return find_pattern("a.csv", tmp_path, **options)
+
+    return run
+
+
+def table(header, angles, gains=None):
+    gains = np.zeros(len(angles)) if gains is None else gains
+    return header + "\n" + "".join(f"{a},{g}\n" for a, g in zip(angles, gains, strict=True))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN + "360,1.5\n",
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t").replace("-", "\u2212"),
+        "Roof antenna, run 2\nFrequency,5900\n\n" + CLEAN,
+        "# azimuth_deg,gain_dbi\n" + ROWS,
+        "AZIMUTH (DEG),GAIN [dBi]\n" + ROWS,
+        "Azimuth Angle,Realized Gain\ndeg,dB\n" + ROWS,
+        "Winkel in Grad,Gewinn/dBi\n" + ROWS,
+        "Gain dBi,remark,Az\n1.5,front,0\n-2.25,,90\n-10,,180\n0.5,,270\n",
+        ",azimuth_deg,gain_dbi\n0,0,1.5\n1,90,-2.25\n2,180,-10\n3,270,0.5\n",
+        table("azimuth_deg,gain_dbi", [-180, -90, 0, 90, 180], [-10, 0.5, 1.5, -2.25, -10]),
+        table("azimuth_deg,gain_dbi", [360, 270, 180, 90], [1.5, 0.5, -10, -2.25]),
+        table("azimuth_rad,gain_dbi", [0, 1.5708, 3.1416, 4.7124, 6.2832], [*GAINS, 1.5]),
+        table("azimuth (clockwise),gain_dbi", [0, 270, 180, 90], GAINS),
+        table("azimuth_deg,gain_dbd", [0, 90, 180, 270], np.subtract(GAINS, 2.15)),
+        table("phi,gain_linear", [0, 90, 180, 270], 10 ** np.divide(GAINS, 10)),
+        *(
+            f"Azimuth (°),Gain (dBi)\n{ROWS}".encode(encoding)
+            for encoding in ("cp1252", "cp850", "mac-roman", "shift-jis", "gbk", "utf-16")
+        ),
+    ],
+)
+def test_each_form_gives_the_clean_result_without_a_note(load, text):
+    found = load(text)
+    assert np.degrees(found.pattern.azimuth_rad) == pytest.approx([0, 90, 180, 270])
+    assert found.pattern.gain_dbi == pytest.approx(GAINS)
+    assert found.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (ROWS, "--normalise mean"),
+        ("Angle,RSSI (dBm)\n" + ROWS, "--normalise mean"),
+        ("Kulma,Vahvistus\n" + ROWS, "'Kulma' is taken as the azimuth"),
+        ("azimuth,gain\n" + ROWS, "states no unit"),
+        (CLEAN + "360,1.1\n", "two levels for one direction"),
+    ],
+)
+def test_an_assumption_is_said(load, text, note):
+    found = load(text)
+    assert found.pattern.gain_dbi == pytest.approx(GAINS)
+    assert note in " ".join(found.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no data"),
+        ("hello\n", "A pattern is a table"),
+        (CLEAN.replace("1.5", "n/a"), "line 2, column 'gain_dbi': 'n/a' is not a number"),
+        (ROWS.replace("1.5", "n/a"), "line 1, column 2: 'n/a' is not a number"),
+        (CLEAN.replace("-10", "nan"), "line 4.*is no level"),
+        (CLEAN.replace("-10", ""), "line 4.*is empty"),
+        (CLEAN.replace(".", ","), "decimal commas"),
+        (ROWS.replace(".", ","), "decimal commas"),
+        (CLEAN + "90,4\n", "two levels for one direction"),
+        (CLEAN + "360,-9\n", "two levels for one direction"),
+        (CLEAN.replace("270,0.5\n", ""), "no full horizon cut"),
+        (table("azimuth_deg,gain_dbi", range(0, 271, 10)), "between azimuths 270 and 360"),
+        (table("azimuth,gain_dbi", np.arange(0, 6.3, 0.1)), "azimuth_rad"),
+        ("elevation_deg,gain_dbi\n" + ROWS, "no horizon cut"),
+        ("time_s,speed\n" + ROWS, "does not hold gain against azimuth"),
+        ("azimuth_deg,phase_deg\n" + ROWS, "does not hold gain against azimuth"),
+        ("azimuth_deg,gain_lhcp\n" + ROWS, "polarisation"),
+        ("azimuth_deg,gain_linear\n" + ROWS, "negative on a linear scale"),
+        (table("azimuth,amplitude", [0, 90, 180, 270], [1, 0.5, 0.1, 0.5]), "linear or in dB"),
+        ("azimuth_deg,gain_h_dbi\n" + ROWS, "no vertical polarisation"),
+        ("Angle,Horizontal (dB),Vertical (dB)\n" + ROWS.replace("\n", ",0\n"), "plane or a"),
+        (CLEAN.replace("1.5", "1500"), "check the unit"),
+    ],
+)
+def test_refusals_name_the_cause(load, text, message):
+    with pytest.raises(InputError, match=message):
+        load(text)
+
+
+def test_too_many_angles_are_refused(load):
+    angles = np.linspace(0, 360, MAX_PATTERN_ANGLES + 1, endpoint=False)
+    with pytest.raises(InputError, match=f"limit of {MAX_PATTERN_ANGLES}"):
+        load(table("azimuth_deg,gain_dbi", angles))
+
+
+def test_a_missing_row_is_bridged_with_a_note(load):
+    found = load(table("azimuth_deg,gain_dbi", [*range(0, 100, 10), *range(110, 360, 10)]))
+    assert "between azimuths 90 and 110" in found.notes[0]
+
+
+def test_a_perfect_null_is_no_field(load):
+    field = load(CLEAN.replace("-10", "-inf")).pattern.field([0, np.pi])
+    assert np.abs(field) ** 2 == pytest.approx([10**0.15, 0])
+
+
+def test_columns_side_by_side_are_named_antennas(load):
+    text = "azimuth_deg,front_gain_dbi,rear_gain_dbi\n" + ROWS.replace("\n", ",-3\n")
+    assert load(text).pattern.gain_dbi.tolist() == GAINS
+    assert load(text, antenna="rear").pattern.gain_dbi.tolist() == [-3] * 4
+
+
+def test_leakage_is_not_taken_for_a_vertical_pattern(load):
+    text = table("azimuth_deg,gain_v_dbi,gain_h_dbi", [0, 90, 180, 270], ["-45,2"] * 4)
+    with pytest.raises(InputError, match="horizontally polarised"):
+        load(text)
+    assert load(text, polarisation="vertical").pattern.gain_dbi.tolist() == [-45] * 4
+
+
+def test_normalising(load):
+    assert load(ROWS, normalise="peak").pattern.gain_dbi.tolist() == [0, -3.75, -11.5, -1]
+    # A power that is linear in dB between p and q has the mean (p - q) / ln(p / q).
+    power = 10 ** np.divide(GAINS, 10)
+    mean = np.mean((power - np.roll(power, 1)) / np.log(power / np.roll(power, 1)))
+    found = load(ROWS, normalise="mean")
+    assert found.pattern.gain_dbi == pytest.approx(GAINS - 10 * np.log10(mean), abs=1e-4)
+    assert "--normalise" not in " ".join(found.notes)
+
+
+@given(
+    st.dictionaries(
+        st.integers(0, 35999),
+        st.tuples(st.floats(-999, 60), st.floats(-20, 20)),
+        min_size=1,
+        max_size=40,
+    ),
+    st.booleans(),
+)
+def test_any_pattern_reads_back_as_the_same_field(tmp_path, samples, with_phase):
+    gain_dbi, phase_rad = np.array([samples[key] for key in sorted(samples)]).T
+    azimuth_rad = np.radians(np.array(sorted(samples)) / 100)
+    pattern = Pattern("any", azimuth_rad, gain_dbi, phase_rad if with_phase else None)
+    (tmp_path / "a.csv").write_text(pattern_csv(pattern))
+    again = read_pattern(tmp_path / "a.csv")
+    probes = np.linspace(0, 7, 500)
+    assert again.field(probes) == pytest.approx(pattern.field(probes), rel=1e-5, abs=0)
