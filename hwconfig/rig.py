@@ -20,6 +20,8 @@ from hwconfig.rig_address import exact_address
 from hwconfig.settings import Settings, load_settings
 
 RIG_VERSION = 1
+VIRTUAL_RIG = "virtual"
+"""What stands in place of a rig file for the emulated boards."""
 _SAFE_INPUT_DBM = 0.0
 
 
@@ -130,8 +132,9 @@ class Rig(Settings):
         if self.cable_attenuation_db is None:
             if not self.radiates:
                 raise InputError(
-                    "say where the signal goes: cable_attenuation_db for cables, or radiates = true "
-                    "for antennas. On air, 5.9 GHz needs a licence or a shielded room"
+                    "say where the signal goes: cable_attenuation_db for cables, or "
+                    "radiates = true for antennas. On air, 5.9 GHz needs a licence or a shielded "
+                    "room"
                 )
             return
         # The board's own attenuator does not count: calibration and other programs set it freely.

@@ -31,7 +31,7 @@ class BoardServer(socketserver.ThreadingTCPServer):
             super().__init__((_HOST, port), _Connection)
         except OSError as error:
             raise V2VBeamError(
-                f"cannot serve on port {port}: {error.strerror}. Choose another, or 0 for a free one"
+                f"cannot serve on port {port}: {error.strerror}. Choose another, or 0 for any"
             ) from error
         self.address = f"ip:{_HOST}:{self.server_address[1]}"
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()

@@ -1,0 +1,67 @@
+"""``v2vbeam replay``."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+import typer
+
+from dsp.errors import InputError
+from sdr.cli.console import print_json, progress_bar, say
+from sdr.cli.options import Json, OutFolder, Overwrite
+
+Number = TypeVar("Number", int, float)
+
+
+def replay(
+    run_folder: Annotated[
+        Path, typer.Argument(metavar="RUN_DIR", help="A folder that measure wrote.")
+    ],
+    out: OutFolder = Path("replayed"),
+    combiner: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A combiner to apply; may be repeated.")
+    ] = None,
+    slopes: Annotated[
+        str | None,
+        typer.Option(metavar="RAD_S,...", help="A phase slope for each receive antenna."),
+    ] = None,
+    port: Annotated[
+        list[str] | None,
+        typer.Option(metavar="N,...", help="The antennas of one hybrid port; may be repeated."),
+    ] = None,
+    estimator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The channel estimator.")
+    ] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Decode a run's recordings again, with the same receiver or another."""
+    import dataclasses
+
+    from sdr.cli.summary import print_summary
+    from sdr.experiments import replaying
+
+    with progress_bar("Replaying") as progress:
+        results = replaying.replay(
+            run_folder,
+            out,
+            combiners=combiner or None,
+            slopes_rad_s=None if slopes is None else _numbers("--slopes", slopes, float),
+            ports=[_numbers("--port", text, int) for text in port] if port else None,
+            estimator=estimator,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    if json:
+        for row in results.rows:
+            print_json(dataclasses.asdict(row))
+    else:
+        print_summary(results)
+    say(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")
+
+
+def _numbers(option: str, text: str, convert: Callable[[str], Number]) -> list[Number]:
+    try:
+        return [convert(word) for word in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option} takes numbers such as 0,1 and not {text[:60]!r}") from None

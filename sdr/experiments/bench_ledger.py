@@ -1,0 +1,184 @@
+"""The totals of a run on boards or of its replay, with what only a bench can tell."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dsp.analysis.bursts import Tally
+from dsp.errors import InputError
+from dsp.phy.estimators import PERFECT_ESTIMATOR
+from dsp.power import varying_power
+from sdr.experiments.loop import BurstLoop
+from sdr.experiments.results import Cell, Results, Row, make_row
+from sdr.experiments.scenario import Pairing, Scenario
+from sdr.formats.recording_journal import Point, RunStart
+from sdr.radios.bench import BenchRadio, BenchReception
+from sdr.radios.marker import MARKER_AMPLITUDE
+from sdr.radios.radio import Transmission
+
+Progress = Callable[[int, int, Sequence[Row]], None]
+"""Is told the bursts done, the bursts due, and the rows of the current level."""
+
+
+@dataclass
+class _Meter:
+    """What the converter saw of one scheme at one point. Powers are sums over the packets."""
+
+    packets: int = 0
+    frame_power: float = 0.0
+    noise_power: float = 0.0
+    marker_power: float = 0.0
+    unheard_packets: int = 0
+    clipped_samples: int = 0
+    worst_timing_error_s: float | None = None
+
+    def add(self, reception: BenchReception) -> None:
+        for capture, snippet in zip(reception.captures, reception.snippets, strict=True):
+            noise_power = float(varying_power(capture.samples, capture.quiet).mean())
+            self.packets += 1
+            self.frame_power += float(varying_power(capture.samples, capture.frame).mean())
+            self.noise_power += noise_power
+            self.marker_power += snippet.marker_power or noise_power
+            self.unheard_packets += snippet.marker_power is None
+            self.clipped_samples += snippet.clipped_samples
+            if snippet.timing_error_s is not None:
+                worst_s = self.worst_timing_error_s or 0.0
+                self.worst_timing_error_s = max(worst_s, abs(snippet.timing_error_s))
+
+
+@dataclass
+class _Metered:
+    """A radio whose receptions pass a meter."""
+
+    radio: BenchRadio
+    meter: _Meter
+
+    def exchange(self, transmission: Transmission) -> BenchReception | None:
+        if reception := self.radio.exchange(transmission):
+            self.meter.add(reception)
+        return reception
+
+
+@dataclass
+class _Page:
+    point: Point
+    tallies: dict[Pairing, Tally]
+    meters: dict[str, _Meter]
+
+
+@dataclass
+class Ledger:
+    """Sends each burst through the burst loop, scheme by scheme, and keeps the totals."""
+
+    scenario: Scenario
+    start: RunStart
+    notes: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.loop = BurstLoop(self.scenario)
+        self._pages: list[_Page] = []
+
+    @property
+    def points(self) -> list[Point]:
+        return [page.point for page in self._pages]
+
+    def open_point(self, point: Point) -> None:
+        """What is counted from now on belongs to ``point``."""
+        tallies = {pairing: Tally() for pairing in self.scenario.pairings}
+        self._pages.append(_Page(point, tallies, {each.scheme: _Meter() for each in tallies}))
+
+    def count(self, radio: BenchRadio, burst: int, scheme: str) -> None:
+        """Count a burst, unless all combiners have seen enough errors with this scheme."""
+        page = self._pages[-1]
+        counting = [
+            pairing
+            for pairing, tally in page.tallies.items()
+            if pairing.scheme == scheme and not tally.stopped
+        ]
+        metered = _Metered(radio, page.meters[scheme])
+        for pairing, outcome in self.loop.run(metered, page.point.point, burst, counting).items():
+            page.tallies[pairing].add(outcome, self.scenario.sweep.stop_at_burst_errors)
+
+    @property
+    def point_is_done(self) -> bool:
+        return all(tally.stopped for tally in self._pages[-1].tallies.values())
+
+    def latest_rows(self) -> list[Row]:
+        return [self._row(self._pages[-1], pairing) for pairing in self.scenario.pairings]
+
+    def results(self, source: str) -> Results:
+        """Rows for every point at which something was sent."""
+        pages = [
+            page
+            for page in self._pages
+            if any(tally.bursts or tally.failed_captures for tally in page.tallies.values())
+        ]
+        rows = (self._row(page, pairing) for pairing in self.scenario.pairings for page in pages)
+        return Results(self.scenario, source, tuple(rows), self.notes | dict(self._warnings()))
+
+    def _row(self, page: _Page, pairing: Pairing) -> Row:
+        point, meter = page.point, page.meters[pairing.scheme]
+        extra: dict[str, Cell] = {"tx_attenuation_db": point.tx_attenuation_db}
+        if point.angle_deg is not None:
+            extra["angle_deg"] = point.angle_deg
+        extra["timing"] = self.start.timing
+        if self.start.timing == "paced":
+            extra["timing_error_s"] = meter.worst_timing_error_s
+        full_scale_dbm = self.start.full_scale_dbm
+        unit = "dbfs" if full_scale_dbm is None else "dbm"
+        for name, power in (("level", meter.frame_power), ("noise", meter.noise_power)):
+            level_db = _decibels(power, meter.packets) + (full_scale_dbm or 0.0)
+            extra[f"{name}_{unit}"] = round(level_db, 2)
+        extra["clipped_samples"] = meter.clipped_samples
+        extra["unheard_packets"] = meter.unheard_packets
+        snr_db = self._marker_snr_db(point) if point.snr_db is None else point.snr_db
+        return make_row(*pairing, snr_db, page.tallies[pairing], extra)
+
+    def _marker_snr_db(self, point: Point) -> float:
+        """With no sounding, the markers at the strongest level tell the antenna pairs' mean SNR."""
+        for page in sorted(self._pages, key=lambda page: page.point.tx_attenuation_db):
+            noise = sum(meter.noise_power for meter in page.meters.values())
+            signal = sum(meter.marker_power for meter in page.meters.values()) - noise
+            boost = MARKER_AMPLITUDE**2 * len(self.scenario.tx.antennas)
+            if math.isfinite(snr_db := _decibels(signal / boost, noise)):
+                return round(snr_db + page.point.tx_attenuation_db - point.tx_attenuation_db, 2)
+        return math.nan
+
+    def _warnings(self) -> Iterator[tuple[str, str]]:
+        meters = [meter for page in self._pages for meter in page.meters.values()]
+        if clipped := sum(meter.clipped_samples for meter in meters):
+            yield (
+                "Clipping",
+                f"{clipped} received samples hit the converter's rails. Lower the receive gain or "
+                "add attenuation.",
+            )
+        if unheard := sum(meter.unheard_packets for meter in meters):
+            yield (
+                "Unheard packets",
+                f"For {unheard} packets not even the marker was heard. They count as lost.",
+            )
+        failed = sum(
+            max(tally.failed_captures for key, tally in page.tallies.items() if key[0] == scheme)
+            for page in self._pages
+            for scheme in page.meters
+        )
+        if failed:
+            yield (
+                "Failed captures",
+                f"{failed} bursts were not captured whole. They count neither as sent nor as lost.",
+            )
+        errors_s = [meter.worst_timing_error_s for meter in meters if meter.worst_timing_error_s]
+        if errors_s:
+            yield "Timing error", f"At most {1e3 * np.max(errors_s):.1f} ms from kT."
+
+
+def check_blind(scenario: Scenario) -> None:
+    """Refuse the baseline that needs the true channel."""
+    if scenario.rx.estimator == PERFECT_ESTIMATOR:
+        raise InputError("only a simulation knows the true channel: choose another estimator")
+
+
+def _decibels(part: float, whole: float) -> float:
+    return 10 * math.log10(part / whole) if part > 0 and whole > 0 else math.nan

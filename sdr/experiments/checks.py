@@ -1,0 +1,140 @@
+"""The doctor's checks of the installation and of a rig."""
+
+import time
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Samples
+from dsp.errors import V2VBeamError
+from dsp.phy.fcs import append_fcs
+from dsp.phy.numerology import DEFAULT_BANDWIDTH_HZ
+from dsp.phy.receiver import decode
+from dsp.phy.transmitter import FRAME_RMS, encode
+from hwconfig.rig import Rig
+from sdr.experiments.sounding import Sounding, nothing_heard, sound
+from sdr.formats.recording import to_samples
+from sdr.radios.ad936x import Ad936xRadio, failing_captures, open_boards
+from sdr.radios.board import Board
+from sdr.radios.libiio import load_driver, load_iio
+from sdr.radios.stopping import StopSignals
+
+_TEST_SAMPLES = 2**19
+_SLOWEST_MB_S = 2.0
+_WEAK_ANTENNA_DB = 20.0
+_LARGE_OFFSET_HZ = 280e3
+
+
+class Check(NamedTuple):
+    """One finding. Unless it is ``ok``, ``detail`` says what to do."""
+
+    name: str
+    status: Literal["ok", "warning", "failed"]
+    detail: str
+
+
+def check_installation() -> Iterator[Check]:
+    """Load the libraries. Nothing is connected to."""
+    name = "libiio"
+    try:
+        major, minor, _ = load_iio().version
+        yield Check(name, "ok", f"library {major}.{minor}, binding {version('pylibiio')}")
+        name = "pyadi-iio"
+        load_driver("ad9361")
+        yield Check(name, "ok", version(name))
+    except V2VBeamError as error:
+        yield Check(name, "failed", f"{error}. Simulation and replay work without it")
+        return
+    try:
+        load_driver("FMComms5")
+        yield Check("libad9361", "ok", "an FMCOMMS5 can be synchronised")
+    except V2VBeamError as error:
+        yield Check("libad9361", "warning", str(error))
+
+
+def check_rig(rig: Rig) -> list[Check]:
+    """Set up the rig's boards and, if it has both ends, send test packets. All ends muted."""
+    checks: list[Check] = []
+    psdu = append_fcs(bytes(range(96)))
+    frame = encode(psdu, rate_mbps=3) / np.float32(FRAME_RMS)
+    with StopSignals() as stop:
+        try:
+            if rig.tx and rig.rx:
+                with open_boards(rig, DEFAULT_BANDWIDTH_HZ) as boards:
+                    checks += [_board_check(board) for board in dict.fromkeys(boards)]
+                    checks.append(_throughput_check(boards.rx))
+                    radio = Ad936xRadio(boards, len(rig.tx.wiring), len(rig.rx.wiring), stop)
+                    if (sounding := sound(radio, rig.tx.min_attenuation_db)) is None:
+                        raise nothing_heard(rig.tx.min_attenuation_db)
+                    checks += [_antenna_check(sounding), _offset_check(sounding, rig)]
+                    radio.set_attenuation(sounding.attenuation_db)
+                    checks.append(_packet_check(radio, sounding, frame, psdu))
+            else:
+                with Board(rig.tx, rig.rx, rig.carrier_hz, DEFAULT_BANDWIDTH_HZ) as board:
+                    checks.append(_board_check(board))
+                    checks += [_throughput_check(board)] if rig.rx else []
+        except V2VBeamError as error:
+            checks.append(Check("link" if checks else "board", "failed", str(error)))
+    return checks
+
+
+def _board_check(board: Board) -> Check:
+    detail = f"{board.model} at {board.end.address}: {board.end.profile.channels} channel(s) set up"
+    return Check("board", "ok", detail)
+
+
+def _throughput_check(board: Board) -> Check:
+    start_s = time.monotonic()
+    if board.capture(_TEST_SAMPLES, 1) is None:
+        return Check("throughput", "failed", str(failing_captures(board, 1)))
+    sample_bytes = 4 * board.end.profile.channels
+    rate_mb_s = _TEST_SAMPLES * sample_bytes / (time.monotonic() - start_s) / 1e6
+    detail = f"{rate_mb_s:.0f} MB/s from arming a capture to having it"
+    if rate_mb_s < _SLOWEST_MB_S:
+        advice = "too slow for paced runs. Use a direct cable, without hubs or Wi-Fi"
+        return Check("throughput", "warning", f"{detail}: {advice}")
+    return Check("throughput", "ok", detail)
+
+
+def _antenna_check(sounding: Sounding) -> Check:
+    snr_db = 10 * np.log10(np.maximum(sounding.pair_snr, 1e-3))
+    pairs = "; ".join(
+        f"rx {rx}: " + ", ".join(f"{value:.0f}" for value in row) for rx, row in enumerate(snr_db)
+    )
+    detail = (
+        f"SNR in dB from each tx antenna at {sounding.attenuation_db:g} dB attenuation: {pairs}"
+    )
+    weak = [
+        f"{end} antenna {antenna}"
+        for end, best_db in (("tx", snr_db.max(axis=0)), ("rx", snr_db.max(axis=1)))
+        for antenna in np.flatnonzero(best_db < snr_db.max() - _WEAK_ANTENNA_DB)
+    ]
+    if weak:
+        advice = f"Check the cable and the rig's channel of {' and '.join(weak)}"
+        return Check("channels", "warning", f"{detail}. {advice}")
+    return Check("channels", "ok", detail)
+
+
+def _offset_check(sounding: Sounding, rig: Rig) -> Check:
+    assert rig.rx is not None
+    detail = f"{sounding.cfo_hz / 1e3:.1f} kHz"
+    if not rig.is_loop_back:
+        ppm = rig.rx.ppm - 1e6 * sounding.cfo_hz / rig.carrier_hz
+        detail += f"; ppm = {ppm:.1f} in the rig's [rx] table would cancel it"
+    is_large = abs(sounding.cfo_hz) > _LARGE_OFFSET_HZ
+    return Check("frequency offset", "warning" if is_large else "ok", detail)
+
+
+def _packet_check(radio: Ad936xRadio, sounding: Sounding, frame: Samples, psdu: bytes) -> Check:
+    """One standard frame from the strongest antenna."""
+    strongest = np.eye(radio.tx_count, dtype=np.complex64)[sounding.pair_snr.sum(axis=0).argmax()]
+    snippets = radio.send_packed([strongest[:, None] * frame])
+    if not snippets:
+        raise failing_captures(radio.boards.rx, 1)
+    for received in decode(to_samples(snippets[0].codes)):
+        if received.psdu == psdu:
+            return Check("packet", "ok", f"decoded with an EVM of {received.evm_db:.0f} dB")
+    advice = "lower tx.min_attenuation_db or raise rx.gain_db, and correct a large frequency offset"
+    return Check("packet", "failed", f"not decoded at an SNR of {sounding.snr_db:.0f} dB: {advice}")

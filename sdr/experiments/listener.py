@@ -1,0 +1,108 @@
+"""The radio of a host that only receives: it follows the sender's timetable."""
+
+import collections
+import dataclasses
+import statistics
+import time
+
+from dsp.errors import InputError, V2VBeamError
+from dsp.phy.receiver import decode
+from sdr.experiments.packets import PacketTag, read_tag
+from sdr.experiments.timetable import Timetable
+from sdr.formats.recording import Snippet, to_samples
+from sdr.radios.bench import BenchReception, bench_reception
+from sdr.radios.board import Board, RawBlock
+from sdr.radios.marker import MARKER_SAMPLES, Marker
+from sdr.radios.radio import Transmission
+from sdr.radios.stopping import StopSignals
+
+_SEARCH_SAMPLES = 2**20
+"""What the smallest block holds on four channels."""
+_TRACKED_PACKETS = 9
+
+
+class Listener:
+    """Captures a window around each packet's time, as no board can stream all of the air.
+
+    A packet that is missing from a window that was on time is lost. If a window was late, or cut
+    the packet in two, the burst's capture has failed.
+    """
+
+    def __init__(self, board: Board, timetable: Timetable, stop: StopSignals) -> None:
+        self._board, self._timetable, self._stop = board, timetable, stop
+        self._rx_count = len(timetable.scenario.rx.antennas)
+        self._origins_s: collections.deque[float] = collections.deque(maxlen=_TRACKED_PACKETS)
+
+    def find_place(self) -> None:
+        """Listen until two decoded tags agree on when the timetable's time 0 is."""
+        wait_s = self._timetable.scenario.measure.wait_s
+        deadline_s = time.monotonic() + wait_s
+        heard_s: list[float] = []
+        while time.monotonic() < deadline_s:
+            self._stop.check()
+            if (origin_s := self._search()) is None:
+                continue
+            near = [each for each in heard_s if abs(each - origin_s) < self._timetable.window_s / 4]
+            if near:
+                self._origins_s.extend([near[-1], origin_s])
+                return
+            heard_s.append(origin_s)
+        if len(heard_s) > 1:
+            raise V2VBeamError(
+                f"{len(heard_s)} packets were heard, but not on the scenario's timetable: give "
+                "both hosts the same scenario, and keep both free of other work"
+            )
+        raise V2VBeamError(
+            f"no run was heard within {wait_s:g} s: start the other host with --role transmit and "
+            "the same scenario, and check carrier and gains. wait_s in [measure] sets this time"
+        )
+
+    def _search(self) -> float | None:
+        shot = self._timetable.longest_shot
+        block = self._board.capture(_SEARCH_SAMPLES, self._rx_count)
+        marker = block and shot.find(block)
+        if not (block and marker and (snippets := shot.cut(block, marker))):
+            return None
+        for frame in decode(to_samples(snippets[0].codes), bandwidth_hz=shot.sample_rate_hz):
+            if frame.fcs_ok and (tag := read_tag(frame.psdu)):
+                if not self._timetable.holds(tag, frame.psdu):
+                    raise InputError(
+                        "the packets on air come from another scenario: give both hosts the same"
+                    )
+                return self._heard_s(block, marker) - self._timetable.due_s(tag)
+        return None
+
+    def _heard_s(self, block: RawBlock, marker: Marker) -> float:
+        return block.latest_s + marker.start / self._board.sample_rate_hz
+
+    def exchange(self, transmission: Transmission) -> BenchReception | None:
+        snippets = []
+        for packet in range(len(transmission.psdus)):
+            tag = PacketTag(transmission.point, transmission.scheme, transmission.burst, packet)
+            if (snippet := self._catch(tag)) is None:
+                return None
+            snippets.append(snippet)
+        return bench_reception(snippets, None, self._board.sample_rate_hz)
+
+    def _catch(self, tag: PacketTag) -> Snippet | None:
+        shot, window_s = self._timetable.shot(tag.scheme), self._timetable.window_s
+        listed_s = self._timetable.due_s(tag)
+        due_s = statistics.median(self._origins_s) + listed_s
+        self._stop.sleep_until(due_s - window_s / 2)
+        if time.monotonic() > due_s:
+            return None
+        window = 16 * round(window_s * shot.sample_rate_hz / 16)
+        block = self._board.capture(window + shot.length + MARKER_SAMPLES, self._rx_count)
+        if block is None:
+            return None
+        marker = shot.find(block)
+        if marker is None:
+            on_time = block.latest_s <= due_s - window_s / 4
+            guess = shot.cut(block, Marker(window // 2, 0.0, 0.0), heard=False)
+            return guess[0] if on_time and guess else None
+        heard_s = self._heard_s(block, marker)
+        # So late a window may hold the next packet instead.
+        if abs(heard_s - due_s) > window_s or not (found := shot.cut(block, marker)):
+            return None
+        self._origins_s.append(heard_s - listed_s)
+        return dataclasses.replace(found[0], timing_error_s=heard_s - due_s)

@@ -1,0 +1,108 @@
+"""``measure``: the burst loop on boards."""
+
+import contextlib
+from pathlib import Path
+
+from dsp.errors import InputError, unknown_name
+from hwconfig.rig import VIRTUAL_RIG, Rig, load_rig
+from sdr.emulator.bench import VirtualBench
+from sdr.experiments import bench_notes
+from sdr.experiments.bench_ledger import Progress, check_blind
+from sdr.experiments.bench_run import BenchRun, check_disk_space
+from sdr.experiments.bench_sweep import Turntable, sweep_boards
+from sdr.experiments.loop import BurstLoop
+from sdr.experiments.results import Results
+from sdr.experiments.roles import check_two_hosts, receive_only, transmit_only
+from sdr.experiments.scenario import Scenario, load_scenario
+from sdr.formats.output import claim_folder
+from sdr.radios.libiio import load_iio
+from sdr.radios.simulated import SimulatedRadio
+from sdr.radios.stopping import StopSignals
+
+_ENDS_OF_ROLE = {"both": ("tx", "rx"), "transmit": ("tx",), "receive": ("rx",)}
+_FIRST_SWEEP = {"snr_db": [-3, 0, 3, 6, 9], "bursts": 10}
+
+
+def measure(
+    scenario: Scenario | Path | str | None,
+    rig: Rig | Path | str,
+    out: Path | str,
+    *,
+    role: str = "both",
+    overwrite: bool = False,
+    turn: Turntable | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Send a scenario's bursts through boards, record them in ``out``, and count what is lost.
+
+    ``rig`` may be ``"virtual"`` for emulated boards; with no scenario, a short sweep is run.
+    ``role`` is ``"transmit"`` or ``"receive"`` on each of two hosts. ``turn`` is called with each
+    of the scenario's turntable angles in degrees, and returns once the turntable is there.
+
+    However the run ends, the transmitter is muted and what was counted is saved. SIGINT, SIGTERM
+    and SIGHUP then raise ``KeyboardInterrupt``.
+    """
+    if scenario is None:
+        scenario = Scenario.from_dict({"sweep": _FIRST_SWEEP})
+    elif not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    if role not in _ENDS_OF_ROLE:
+        raise unknown_name("role", role, _ENDS_OF_ROLE)
+    notes, folder = bench_notes.unused_settings_notes(scenario), Path(out)
+    with contextlib.ExitStack() as stack:
+        if rig == VIRTUAL_RIG:
+            if role != "both":
+                raise InputError(
+                    "two hosts cannot share the built-in virtual rig: start v2vbeam emulate, and "
+                    "give both a rig file with its addresses"
+                )
+            bench = stack.enter_context(VirtualBench.fitting(scenario))
+            rig, turn = bench.rig(), bench.turn
+            notes["Emulation"] = bench_notes.virtual_bench_note(scenario)
+        elif not isinstance(rig, Rig):
+            rig = load_rig(rig)
+        _check(scenario, rig, role, turn)
+        load_iio()
+        claim_folder(folder, overwrite=overwrite)
+        settings = scenario.measure
+        level_count = len(settings.tx_attenuation_db or scenario.sweep.snr_db)
+        point_count = level_count * len(settings.angles_deg or [0])
+        if role != "transmit":
+            check_disk_space(scenario, point_count, folder)
+        # Compile now: later it would wreck the timing, and keep a signal waiting.
+        BurstLoop(scenario).run(SimulatedRadio(scenario), 0, 0)
+
+        stop = stack.enter_context(StopSignals())
+        if role == "transmit":
+            return transmit_only(scenario, rig, folder, stop, progress)
+        run = BenchRun(scenario, rig, folder, point_count, progress)
+        with run.saving_if_cut_short():
+            if role == "receive":
+                receive_only(run, stop, notes)
+            else:
+                sweep_boards(run, stop, turn, notes)
+        return run.finish()
+
+
+def _check(scenario: Scenario, rig: Rig, role: str, turn: Turntable | None) -> None:
+    """Refuse all that can be known to fail before a board is touched."""
+    check_blind(scenario)
+    for key in _ENDS_OF_ROLE[role]:
+        if key not in rig.ends:
+            raise InputError(f"the rig has no [{key}] table: add it, or choose another --role")
+        wanted, end = len(getattr(scenario, key).antennas), rig.ends[key]
+        if wanted > len(end.wiring):
+            raise InputError(
+                f"the scenario has {wanted} {key} antennas, and the rig wires {len(end.wiring)} to "
+                f"its {end.profile.label}: each antenna needs a channel of its own"
+            )
+    strongest_db = min(scenario.measure.tx_attenuation_db or [float("inf")])
+    if rig.tx and strongest_db < rig.tx.min_attenuation_db:
+        raise InputError(
+            f"tx_attenuation_db lists {strongest_db:g} dB, and the rig allows no less than "
+            f"{rig.tx.min_attenuation_db:g} dB: raise it, or lower the rig's tx.min_attenuation_db"
+        )
+    if role != "both":
+        check_two_hosts(scenario)
+    elif scenario.measure.angles_deg and turn is None:
+        raise InputError("the scenario lists turntable angles: pass a function to turn it as turn=")

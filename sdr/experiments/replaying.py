@@ -1,0 +1,108 @@
+"""``replay``: the burst loop on the recordings of a run."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from dsp.errors import InputError
+from sdr.experiments.bench_ledger import Ledger, check_blind
+from sdr.experiments.bench_run import ENDING, save_bench_results
+from sdr.experiments.results import Results
+from sdr.experiments.scenario import ReceiveSettings, Scenario, load_scenario
+from sdr.experiments.scenario_files import SCENARIO_FILE
+from sdr.formats.output import claim_folder
+from sdr.formats.recording_journal import (
+    JOURNAL_NAME,
+    Entry,
+    Exchange,
+    Note,
+    Point,
+    RunStart,
+    read_journal,
+)
+from sdr.radios.recorded import RecordedRadio
+
+
+def replay(
+    run_folder: Path | str,
+    out: Path | str | None = None,
+    *,
+    combiners: Sequence[str] | None = None,
+    slopes_rad_s: Sequence[float] | None = None,
+    ports: Sequence[Sequence[int]] | None = None,
+    estimator: str | None = None,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Results:
+    """Decode a run again from its folder alone, even one that was killed.
+
+    With no changes the counts are those of the run. The other arguments replace the keys of the
+    same name in the scenario's ``[rx]`` table. With ``out``, the results are written there.
+    """
+    run_folder, folder = Path(run_folder), None if out is None else Path(out)
+    start, entries = read_journal(run_folder)
+    recorded = load_scenario(run_folder / SCENARIO_FILE)
+    if ports and not combiners:
+        combiners = list(dict.fromkeys([*recorded.rx.combiner_names, "hybrid"]))
+    asked = {
+        "combiners": combiners,
+        "slopes_rad_s": slopes_rad_s,
+        "ports": ports,
+        "estimator": estimator,
+    }
+    changes = {key: value for key, value in asked.items() if value is not None}
+    scenario = _with_receiver(
+        recorded, start, ReceiveSettings.from_dict(dict(recorded.rx) | changes)
+    )
+    check_blind(scenario)
+    _check_fits(entries, scenario, run_folder)
+    if folder:
+        if folder.resolve() == run_folder.resolve() or (folder / JOURNAL_NAME).exists():
+            raise InputError(f"{folder} holds recordings, which need its files: choose another")
+        claim_folder(folder, overwrite=overwrite)
+
+    ledger = Ledger(scenario, start)
+    for done, entry in enumerate(entries, 1):
+        if isinstance(entry, Note):
+            ledger.notes[entry.heading] = entry.text
+        elif isinstance(entry, Point):
+            ledger.open_point(entry)
+            antenna_count, sample_rate_hz = len(scenario.rx.antennas), scenario.traffic.bandwidth_hz
+            radio = RecordedRadio(run_folder, entry, antenna_count, sample_rate_hz)
+        elif isinstance(entry, Exchange):
+            if not entry.captured:
+                radio.failed.add((entry.burst, entry.scheme))
+            ledger.count(radio, entry.burst, entry.scheme)
+        if progress:
+            progress(done, len(entries))
+    ledger.notes.setdefault(ENDING, "The run was killed. These are the bursts that it finished.")
+    ledger.notes["Replay"] = f"Decoded from the recordings, with {_changes_text(list(changes))}."
+    return save_bench_results(ledger, f"Replay of a {start.source.lower()}", folder)
+
+
+def _with_receiver(scenario: Scenario, start: RunStart, rx: ReceiveSettings) -> Scenario:
+    tx = type(scenario.tx).from_dict(dict(scenario.tx) | {"slopes_rad_s": start.tx_slopes_rad_s})
+    return scenario.model_copy(update={"tx": tx, "rx": rx})
+
+
+def _check_fits(entries: Sequence[Entry], scenario: Scenario, run_folder: Path) -> None:
+    point, shape = None, (len(scenario.rx.antennas), len(scenario.tx.antennas))
+    for entry in entries:
+        fits = True
+        if isinstance(entry, Point):
+            point = entry.point
+            fits = all(
+                {(len(path), len(row)) for row in path} == {shape} for path in entry.gains or ()
+            )
+        elif isinstance(entry, Exchange):
+            fits = entry.point == point and entry.scheme in scenario.tx.scheme_names
+        if not fits:
+            raise InputError(
+                f"{JOURNAL_NAME} and {SCENARIO_FILE} in {run_folder} do not belong together: "
+                "restore them, and use replay's options to change the receiver"
+            )
+    if not any(isinstance(entry, Exchange) for entry in entries):
+        raise InputError(f"the run in {run_folder} ended before its first burst: measure again")
+
+
+def _changes_text(keys: Sequence[str]) -> str:
+    return f"new values of {', '.join(keys)}" if keys else "the receiver of the run"

@@ -1,0 +1,126 @@
+"""The AD936x radio: one host drives the sending and the receiving board."""
+
+import contextlib
+import dataclasses
+import time
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from dsp.arrays import ComplexArray, FloatArray, Samples
+from dsp.errors import V2VBeamError
+from hwconfig.rig import Rig
+from sdr.formats.recording import Snippet
+from sdr.radios.bench import BenchReception, bench_reception
+from sdr.radios.board import Board, RawBlock
+from sdr.radios.radio import Transmission
+from sdr.radios.shots import Shot, packets_per_shot
+from sdr.radios.stopping import StopSignals
+
+_MAX_FAILURES_IN_A_ROW = 20
+
+
+class Boards(NamedTuple):
+    """The two ends, which are the same object in loop-back."""
+
+    tx: Board
+    rx: Board
+
+
+@contextlib.contextmanager
+def open_boards(rig: Rig, sample_rate_hz: float) -> Iterator[Boards]:
+    """Both ends of ``rig``, set up and silent. The sender is the first to be shut down."""
+    if rig.is_loop_back:
+        with Board(rig.tx, rig.rx, rig.carrier_hz, sample_rate_hz) as board:
+            yield Boards(board, board)
+    else:
+        with (
+            Board(None, rig.rx, rig.carrier_hz, sample_rate_hz) as rx,
+            Board(rig.tx, None, rig.carrier_hz, sample_rate_hz) as tx,
+        ):
+            yield Boards(tx, rx)
+
+
+class Ad936xRadio:
+    """Repeats a buffer on air while a fresh receive buffer takes one whole repetition of it.
+
+    A packed burst is one such shot, and a paced burst has one for each packet. Either way the
+    samples carry the phases of the time kT, whenever they really leave.
+    """
+
+    def __init__(
+        self,
+        boards: Boards,
+        tx_count: int,
+        rx_count: int,
+        stop: StopSignals,
+        *,
+        paced: bool = False,
+    ) -> None:
+        self.boards, self.tx_count, self.rx_count = boards, tx_count, rx_count
+        self.sample_rate_hz = boards.rx.sample_rate_hz
+        self.gains: ComplexArray | None = None
+        """The latest sounding, for the theory."""
+        self._stop, self._paced = stop, paced
+        self._failures = 0
+
+    def set_attenuation(self, attenuation_db: float) -> None:
+        self.boards.tx.set_attenuation(attenuation_db, self.tx_count)
+
+    def exchange(self, transmission: Transmission) -> BenchReception | None:
+        if self._paced:
+            snippets = self._send_paced(transmission.waveforms, transmission.times_s)
+        else:
+            snippets = self.send_packed(transmission.waveforms)
+        self._failures = 0 if snippets else self._failures + 1
+        if self._failures == _MAX_FAILURES_IN_A_ROW:
+            raise failing_captures(self.boards.rx, self._failures)
+        return bench_reception(snippets, self.gains, self.sample_rate_hz) if snippets else None
+
+    def send_packed(self, waveforms: Sequence[Samples]) -> list[Snippet] | None:
+        """Send frames of one length close together; ``None`` if the capture failed."""
+        snippets: list[Snippet] = []
+        step = packets_per_shot(waveforms[0].shape[1])
+        for first in range(0, len(waveforms), step):
+            shot, block = self._shoot(waveforms[first : first + step])
+            found = block and shot.cut_repeating(block)
+            if not found:
+                return None
+            snippets += found
+        return snippets
+
+    def _send_paced(
+        self, waveforms: Sequence[Samples], times_s: FloatArray
+    ) -> list[Snippet] | None:
+        start_s = time.monotonic()
+        taken: list[tuple[Shot, RawBlock]] = []
+        for waveform, time_s in zip(waveforms, times_s.tolist(), strict=True):
+            self._stop.sleep_until(start_s + time_s)
+            shot, block = self._shoot([waveform])
+            if block is None:
+                return None
+            taken.append((shot, block))
+        snippets: list[Snippet] = []
+        for (shot, block), time_s in zip(taken, times_s.tolist(), strict=True):
+            found = shot.cut_repeating(block)
+            if not found:
+                return None
+            error_s = found[0].unix_s - (snippets or found)[0].unix_s - time_s
+            snippets.append(dataclasses.replace(found[0], timing_error_s=error_s))
+        return snippets
+
+    def _shoot(self, waveforms: Sequence[Samples]) -> tuple[Shot, RawBlock | None]:
+        self._stop.check()
+        shot = Shot(self.tx_count, waveforms[0].shape[1], len(waveforms), self.sample_rate_hz)
+        try:
+            self.boards.tx.play(shot.pack(waveforms), cyclic=True)
+            return shot, self.boards.rx.capture(shot.cyclic_capture_samples, self.rx_count)
+        finally:
+            self.boards.tx.stop()
+
+
+def failing_captures(board: Board, count: int) -> V2VBeamError:
+    """The error for a receiver that delivers nothing whole."""
+    return V2VBeamError(
+        f"{count} captures in a row from {board.end.address} timed out or had samples missing: "
+        "restart the board, close other programs that use it, and run v2vbeam doctor --rig"
+    )
