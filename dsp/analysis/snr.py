@@ -42,3 +42,29 @@ def packet_snr(
     """The mean of ``carrier_snr`` over the subcarriers. Its sum over a burst is the sum-SNR."""
     per_carrier = carrier_snr(gains, scheme, tx_network, ports, rx_network, times_s)
     return np.asarray(per_carrier.mean(axis=-1))
+
+
+def sum_snr(
+    gains: ComplexArray,
+    scheme: Scheme,
+    tx_network: PhaseNetwork,
+    ports: Ports,
+    rx_network: PhaseNetwork,
+    times_s: FloatArray,
+) -> FloatArray:
+    """The paper's S: ``packet_snr`` summed over the burst."""
+    per_packet = packet_snr(gains, scheme, tx_network, ports, rx_network, times_s)
+    return np.asarray(per_packet.sum(axis=-1))
+
+
+def transmit_weights(scheme: Scheme, network: PhaseNetwork, times_s: FloatArray) -> ComplexArray:
+    """The sender's counterpart of ``port_weights``, shaped ``(packets, rows, antennas)``.
+
+    The powers of the rows add. They are the streams or, with cyclic delay, the subcarriers.
+    """
+    sent = scheme.weights(network, np.arange(len(times_s)), times_s)
+    delays = scheme.cyclic_delays(len(network))
+    if delays:
+        responses = np.array([delay_response(delay) for delay in delays])
+        sent = sent @ responses / np.sqrt(responses.shape[1])
+    return np.swapaxes(sent, -1, -2)
