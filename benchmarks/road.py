@@ -5,6 +5,7 @@ Every figure comes from decoded waveforms.
 
 import argparse
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -140,7 +141,7 @@ def _label(pairing: Pairing) -> str:
     return names.replace(" antenna", "")
 
 
-def _print_table(title: str, columns: list[FloatArray], form: str) -> None:
+def _print_table(title: str, columns: Sequence[FloatArray], form: str) -> None:
     print(f"\n{title}\n\n| Sender, receiver | {' | '.join(CASES)} |\n|{'---|' * (len(CASES) + 1)}")
     for pairing, values in zip(PAIRINGS, np.transpose(columns), strict=True):
         print(f"| {_label(pairing)} | {' | '.join(format(value, form) for value in values)} |")
@@ -180,7 +181,7 @@ def main() -> None:
     for name, case in CASES.items():
         jobs = [(case, seed) for seed in range(options.drives)]
         drives = list(map_jobs(count_drive, jobs, workers=options.workers))
-        totals[name] = Counts(*(sum(values) for values in zip(*drives, strict=True)))
+        totals[name] = Counts(*(np.sum(values, axis=0) for values in zip(*drives, strict=True)))
         shares = np.array([counts.burst_errors / counts.bursts for counts in drives])
         errors.append(100 * np.std(shares - shares[:, :1], axis=0) / np.sqrt(len(drives)))
     lost = [100 * total.burst_errors / total.bursts for total in totals.values()]

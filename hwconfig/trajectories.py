@@ -45,7 +45,7 @@ def load_trajectories(path: Path | str) -> list[Trajectory]:
     It has the columns ``time_s``, ``vehicle``, ``x_m`` and ``y_m``, and perhaps ``heading_deg``
     or ``bearing_deg``, ``speed_m_s`` and ``antennas``. The names that SUMO writes serve too.
     """
-    table = read_table(path)
+    table = _without_empty_steps(read_table(path))
     time = table.column("time_s", "t", "timestep_time", "timestamp")
     names = table.column("vehicle", "vehicle_id", "id", "name").texts()
     rows = _Rows(
@@ -73,6 +73,14 @@ def load_trajectories(path: Path | str) -> list[Trajectory]:
     if heading := table.find("heading_deg"):
         _refuse_compass_headings(vehicles, heading)
     return vehicles
+
+
+def _without_empty_steps(table: Table) -> Table:
+    """SUMO writes a row with the time alone while no vehicle is on the road."""
+    if not table.find("timestep_time"):
+        return table
+    rows = [row for row in table.layout.rows if any(row.cells[1:])]
+    return Table(table.layout._replace(rows=rows), table.source)
 
 
 def _numbers(column: Column, units: dict[str, float]) -> FloatArray:

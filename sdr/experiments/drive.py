@@ -46,11 +46,11 @@ def _decode(
     scenario: Scenario, plan: Plan, workers: int | None, progress: Callable[[int, int], None] | None
 ) -> dict[str, BoolArray]:
     stretches = list(_stretches(scenario, plan))
-    parts: dict[str, list[BoolArray]] = {listener.name: [] for listener in plan.listeners}
+    parts: dict[str, list[BoolArray]] = {listener.vehicle.name: [] for listener in plan.listeners}
     outcomes = map_jobs(run_stretch, stretches, workers=workers)
     for done, (stretch, outcome) in enumerate(zip(stretches, outcomes, strict=True), 1):
         for listener, delivered in zip(stretch.listeners, outcome, strict=True):
-            parts[listener.name].append(delivered)
+            parts[listener.vehicle.name].append(delivered)
         if progress:
             progress(done, len(stretches))
     return {name: np.concatenate(part) for name, part in parts.items()}
@@ -66,4 +66,4 @@ def _stretches(scenario: Scenario, plan: Plan) -> Iterator[Stretch]:
         near = [listener for listener in parts if len(listener.packets)]
         for start in range(0, len(near), _JOB_LISTENERS):
             listeners = near[start : start + _JOB_LISTENERS]
-            yield Stretch(scenario, plan.sender.name, first, sent_s[first:stop], listeners)
+            yield Stretch(scenario, first, sent_s[first:stop], listeners)

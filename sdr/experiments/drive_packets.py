@@ -15,7 +15,7 @@ from dsp.channel.dominant import DominantPath
 from dsp.channel.models import CHANNEL_MODELS
 from dsp.phy.receiver import decode
 from dsp.phy.scrambler import PERIOD
-from sdr.experiments.drive_plan import Draw, Listener, vehicle_generator, vehicle_key
+from sdr.experiments.drive_plan import SENDER_NUMBER, Draw, Listener, vehicle_generator
 from sdr.experiments.loop import build_network
 from sdr.experiments.packets import PacketTag, build_psdu
 from sdr.experiments.randomness import Stream, burst_generator
@@ -30,7 +30,6 @@ class Stretch:
     """One worker's job: some successive packets, and some of the receivers in range of them."""
 
     scenario: Scenario
-    sender_name: str
     first_packet: int
     sent_s: FloatArray
     listeners: Sequence[Listener]
@@ -48,16 +47,16 @@ class _Packet:
 def run_stretch(stretch: Stretch) -> list[BoolArray]:
     """For each listener, what arrived, shaped ``(packets, schemes, combiners)``."""
     scenario = stretch.scenario
-    offsets_rad = _offsets_rad(scenario.seed, stretch.sender_name, scenario.tx)
+    offsets_rad = _offsets_rad(scenario.seed, SENDER_NUMBER, scenario.tx)
     network = build_network(scenario.tx, scenario.tx_slopes_rad_s(), offsets_rad)
-    vehicles = [_Vehicle(scenario, listener) for listener in stretch.listeners]
+    stations = [_Station(scenario, listener) for listener in stretch.listeners]
     for number, time_s in enumerate(stretch.sent_s.tolist(), stretch.first_packet):
         packets = [
             _send(scenario, scheme, network, number, time_s) for scheme in scenario.tx.scheme_names
         ]
-        for vehicle in vehicles:
-            vehicle.receive(number, packets)
-    return [vehicle.delivered for vehicle in vehicles]
+        for station in stations:
+            station.receive(number, packets)
+    return [station.delivered for station in stations]
 
 
 def _send(
@@ -72,27 +71,27 @@ def _send(
     return _Packet(time_s, psdu, waveform)
 
 
-def _offsets_rad(seed: int, name: str, end: EndSettings) -> FloatArray:
+def _offsets_rad(seed: int, number: int, end: EndSettings) -> FloatArray:
     """A vehicle's shifters at time 0. They run on from there for the whole drive."""
     if end.offsets_deg is not None:
         return np.radians(end.offsets_deg)
-    return vehicle_generator(seed, name, Draw.OFFSETS).uniform(0, 2 * np.pi, len(end.antennas))
+    return vehicle_generator(seed, number, Draw.OFFSETS).uniform(0, 2 * np.pi, len(end.antennas))
 
 
-class _Vehicle:
+class _Station:
     """A receiver with its own scatterers, oscillator and phase shifters."""
 
     def __init__(self, scenario: Scenario, listener: Listener) -> None:
         self._scenario, self._listener = scenario, listener
-        seed, name, count = scenario.seed, listener.name, listener.antenna_count
+        seed, (_, number, count) = scenario.seed, listener.vehicle
         channel, rx = scenario.channel, scenario.rx
         self._tx_array = scenario.tx_array()
         self._rx_array = AntennaArray(scenario.rx_array().elements[:count], channel.carrier_hz)
         self._surroundings = CHANNEL_MODELS[channel.model](
-            channel.angular_spread_deg, vehicle_generator(seed, name, Draw.SURROUNDINGS)
+            channel.angular_spread_deg, vehicle_generator(seed, number, Draw.SURROUNDINGS)
         )
-        self._cfo_hz = draw_cfo_hz(scenario, vehicle_generator(seed, name, Draw.OSCILLATOR))
-        offsets_rad = _offsets_rad(seed, name, rx)[:count]
+        self._cfo_hz = draw_cfo_hz(scenario, vehicle_generator(seed, number, Draw.OSCILLATOR))
+        offsets_rad = _offsets_rad(seed, number, rx)[:count]
         self._ports = [
             _fitted_ports(rx.ports_of(combiner), count) for combiner in rx.combiner_names
         ]
@@ -101,7 +100,7 @@ class _Vehicle:
             ports: build_network(rx, scenario.rx_slopes_rad_s(combiner)[:count], offsets_rad)
             for combiner, ports in zip(rx.combiner_names, self._ports, strict=True)
         }
-        self._rows = {number: row for row, number in enumerate(listener.packets.tolist())}
+        self._rows = {packet: row for row, packet in enumerate(listener.packets.tolist())}
         shape = len(self._rows), len(scenario.tx.scheme_names), len(self._ports)
         self.delivered = np.zeros(shape, bool)
 
@@ -115,7 +114,7 @@ class _Vehicle:
         )
         link = Link(
             self._scenario,
-            vehicle_key(listener.name) << _PACKET_BITS | number,
+            listener.vehicle.number << _PACKET_BITS | number,
             self._surroundings(main),
             [time_s],
             self._cfo_hz + listener.doppler_hz[row],

@@ -2,11 +2,11 @@
 
 import dataclasses
 import enum
-import hashlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from sdr.experiments.scenario import Scenario
 MAX_PACKETS = 100_000
 MAX_LINK_PACKETS = 2_000_000
 """Packets times the receivers in range of each."""
+SENDER_NUMBER = 0
 _DEFAULT_RECEIVERS = 30
 _DEFAULT_DURATION_S = 10.0
 _NAMES_IN_ERRORS = 30
@@ -43,23 +44,25 @@ class Draw(enum.IntEnum):
     OSCILLATOR = 5
 
 
-def vehicle_key(name: str) -> int:
-    """A number for the name, so that a vehicle's draws do not depend on the other vehicles."""
-    return int.from_bytes(hashlib.sha256(name.encode(errors="replace")).digest()[:8])
-
-
-def vehicle_generator(seed: int, name: str, draw: Draw) -> np.random.Generator:
+def vehicle_generator(seed: int, number: int, draw: Draw) -> np.random.Generator:
     """The same for every scheme and combiner, so that comparisons are paired."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(vehicle_key(name), int(draw)))
-    return np.random.default_rng(sequence)
+    # The last part of the key keeps these streams apart from those of packets and links.
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, int(draw), 0)))
+
+
+class Vehicle(NamedTuple):
+    """A receiver's name, the number of its random streams, and its antennas."""
+
+    name: str
+    number: int
+    antenna_count: int
 
 
 @dataclass(frozen=True, eq=False)
 class Listener:
     """A receiver, with a value for each packet that is sent while it is within range."""
 
-    name: str
-    antenna_count: int
+    vehicle: Vehicle
     packets: IntArray
     distances_m: FloatArray
     aod_rad: FloatArray
@@ -72,9 +75,7 @@ class Listener:
         """The same receiver, for those packets alone."""
         part = slice(*np.searchsorted(self.packets, (first_packet, stop_packet)))
         arrays = self.distances_m, self.aod_rad, self.aoa_rad, self.doppler_hz, self.snr_db
-        return Listener(
-            self.name, self.antenna_count, self.packets[part], *(array[part] for array in arrays)
-        )
+        return Listener(self.vehicle, self.packets[part], *(array[part] for array in arrays))
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +99,9 @@ def plan_drive(scenario: Scenario) -> Plan:
     sender, *receivers = _built_in(scenario) if path is None else _read(path, settings.sender)
     timetable = _timetable(scenario, sender)
     states = sender.at(timetable.sent_s)
-    counts = itertools.cycle(settings.antenna_counts or range(len(scenario.rx.antennas), 0, -1))
     listeners, link_packets = [], 0
-    for receiver, count in zip(receivers, counts, strict=False):
-        listener = _listen(scenario, states, receiver, receiver.antenna_count or count, timetable)
+    for receiver, vehicle in zip(receivers, _vehicles(scenario, receivers), strict=True):
+        listener = _listen(scenario, states, receiver, vehicle, timetable)
         if len(listener.packets):
             listeners.append(listener)
         link_packets += len(listener.packets)
@@ -140,7 +140,7 @@ def _built_in(scenario: Scenario) -> list[Trajectory]:
         settings.duration_s or _DEFAULT_DURATION_S,
         settings.counted_range_m,
         road.sender_speed_m_s if speed_m_s is None else speed_m_s,
-        vehicle_generator(scenario.seed, SENDER_NAME, Draw.LAYOUT),
+        vehicle_generator(scenario.seed, SENDER_NUMBER, Draw.LAYOUT),
     )
 
 
@@ -157,6 +157,22 @@ def _read(path: Path, sender: str | int | None) -> list[Trajectory]:
     return [
         dataclasses.replace(vehicles[key], times_s=vehicles[key].times_s - start_s) for key in order
     ]
+
+
+def _vehicles(scenario: Scenario, receivers: Sequence[Trajectory]) -> Iterator[Vehicle]:
+    fitted = len(scenario.rx.antennas)
+    counts = itertools.cycle(scenario.drive.antenna_counts or range(fitted, 0, -1))
+    # Numbered by when and where they start, so that no draw hangs on how a name is spelt.
+    starts = sorted(receivers, key=lambda item: (item.times_s[0], *item.positions_m[0]))
+    numbers = {item.name: number for number, item in enumerate(starts, SENDER_NUMBER + 1)}
+    for receiver, count in zip(receivers, counts, strict=False):
+        vehicle = Vehicle(receiver.name, numbers[receiver.name], receiver.antenna_count or count)
+        if vehicle.antenna_count > fitted:
+            raise InputError(
+                f"vehicle {vehicle.name!r:.40} has {vehicle.antenna_count} antennas, but "
+                f"rx.antennas lists {fitted}: list more antennas there, or lower the count"
+            )
+        yield vehicle
 
 
 def _timetable(scenario: Scenario, sender: Trajectory) -> Timetable:
@@ -183,7 +199,7 @@ def _timetable(scenario: Scenario, sender: Trajectory) -> Timetable:
         generated_s = periodic_times_s(duration_s, period_s)
     else:
         generated_s = triggered_times_s(sender, duration_s)
-    generator = vehicle_generator(scenario.seed, sender.name, Draw.JITTER)
+    generator = vehicle_generator(scenario.seed, SENDER_NUMBER, Draw.JITTER)
     waits_s = generator.uniform(0, settings.jitter_s, len(generated_s))
     return Timetable(generated_s, generated_s + waits_s, duration_s)
 
@@ -192,20 +208,15 @@ def _listen(
     scenario: Scenario,
     sender: States,
     receiver: Trajectory,
-    antenna_count: int,
+    vehicle: Vehicle,
     timetable: Timetable,
 ) -> Listener:
     settings, carrier_hz = scenario.drive, scenario.channel.carrier_hz
-    if antenna_count > len(scenario.rx.antennas):
-        raise InputError(
-            f"vehicle {receiver.name!r:.40} has {antenna_count} antennas, but rx.antennas lists "
-            f"{len(scenario.rx.antennas)}: list more antennas there, or lower the count"
-        )
     present = np.flatnonzero(receiver.covers(timetable.generated_s))
     geometry = link_geometry(
         States(*(values[present] for values in sender)), receiver.at(timetable.sent_s[present])
     )
-    generator = vehicle_generator(scenario.seed, receiver.name, Draw.SHADOWING)
+    generator = vehicle_generator(scenario.seed, vehicle.number, Draw.SHADOWING)
     snr_db = (
         settings.tx_power_dbm
         - path_loss_db(
@@ -216,8 +227,7 @@ def _listen(
     )
     near = geometry.distances_m <= settings.counted_range_m
     return Listener(
-        receiver.name,
-        antenna_count,
+        vehicle,
         present[near],
         geometry.distances_m[near],
         geometry.aod_rad[near],

@@ -92,7 +92,9 @@ class DriveResults:
 def summarise(scenario: Scenario, plan: Plan, outcomes: Mapping[str, BoolArray]) -> DriveResults:
     """Results from what arrived at each vehicle, shaped ``(packets, schemes, combiners)``."""
     delivered = {
-        Pairing(scheme, combiner): [outcomes[item.name][:, row, column] for item in plan.listeners]
+        Pairing(scheme, combiner): [
+            outcomes[item.vehicle.name][:, row, column] for item in plan.listeners
+        ]
         for row, scheme in enumerate(scenario.tx.scheme_names)
         for column, combiner in enumerate(scenario.rx.combiner_names)
     }
@@ -140,8 +142,8 @@ def _figures(pairing: Pairing, hearing: Hearing) -> _Figures:
 def _vehicle_row(pairing: Pairing, listener: Listener, hearing: Hearing) -> VehicleRow:
     return VehicleRow(
         **vars(_figures(pairing, hearing)),
-        vehicle=listener.name,
-        antennas=listener.antenna_count,
+        vehicle=listener.vehicle.name,
+        antennas=listener.vehicle.antenna_count,
         distance_mean_m=float(listener.distances_m.mean()),
     )
 

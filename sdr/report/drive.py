@@ -138,7 +138,7 @@ def _worst_table(results: DriveResults) -> Table:
 
 def _facts(results: DriveResults) -> dict[str, str]:
     scenario, settings, plan = results.scenario, results.scenario.drive, results.plan
-    counts = Counter(listener.antenna_count for listener in plan.listeners)
+    counts = Counter(listener.vehicle.antenna_count for listener in plan.listeners)
     slopes = ", ".join(f"{slope:.4g}" for slope in scenario.tx_slopes_rad_s())
     return {
         "Sender": f"{plan.sender.name}, at {settings.tx_power_dbm:g} dBm",

@@ -126,7 +126,7 @@ def age_figure(results: DriveResults) -> Figure:
 def vehicle_figure(results: DriveResults, name: str) -> Figure:
     """One vehicle's age of information over time."""
     plan = results.plan
-    index = [listener.name for listener in plan.listeners].index(name)
+    index = [listener.vehicle.name for listener in plan.listeners].index(name)
     packets = plan.listeners[index].packets
 
     def curve(pairing: Pairing) -> Curve:

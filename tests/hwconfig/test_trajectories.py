@@ -63,7 +63,7 @@ def test_floating_car_data_from_sumo(tmp_path):
         "timestep_time;vehicle_angle;vehicle_id;vehicle_lane;vehicle_speed;vehicle_x;vehicle_y\n"
         "0.00;0.00;f.0;a_0;10.00;1.60;0.00\n0.00;90.00;f.1;b_0;5.00;0.00;-1.60\n"
         "1.00;0.00;f.0;a_0;10.00;1.60;10.00\n1.00;90.00;f.1;b_0;5.00;5.00;-1.60\n"
-        "1.00;90.00;late;b_0;0.00;-50.00;-1.60\n",
+        "1.00;90.00;late;b_0;0.00;-50.00;-1.60\n2.00;;;;;;\n",
     )
     assert (north.name, east.name) == ("f.0", "f.1")
     assert np.degrees([north.headings_rad[0], east.headings_rad[0]]) == pytest.approx([90, 0])

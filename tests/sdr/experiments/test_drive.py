@@ -121,9 +121,19 @@ def test_vehicles_come_and_go_on_any_clock(scenario):
     )
     plan = plan_drive(scenario(*cars, drive={"sender": 7}))
     assert len(plan.timetable.sent_s) == 10
-    assert [(item.name, item.packets.tolist()) for item in plan.listeners] == [
+    assert [(item.vehicle.name, item.packets.tolist()) for item in plan.listeners] == [
         ("late", [3, 4, 5, 6])
     ]
+
+
+def test_draws_hang_neither_on_names_nor_on_the_order_of_rows(scenario):
+    def shadowed_db(*cars):
+        plan = plan_drive(scenario(*cars, drive={"shadowing_db": 3}))
+        return sorted(listener.snr_db[0] for listener in plan.listeners)
+
+    first = shadowed_db(car("Sender", 0), car("a", 100), car("b", -100))
+    assert first == shadowed_db(car("x", -100), car("yy", 100), car("sender", 0))
+    assert first[0] != first[1]
 
 
 def test_hybrid_ports_shrink_with_the_vehicle_and_cams_arrive(scenario):
