@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterable
 
+_FULL_WIDTH_OFFSET = 0xFEE0
 _PLAIN_SIGNS = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-")
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
+    | {chr(ord(plain) + _FULL_WIDTH_OFFSET): plain for plain in "+-.,0123456789"}
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | {"\u2019": "'", "\u221e": "inf"}
 )

@@ -13,7 +13,7 @@ from hwconfig.numbers import parse_number
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
-_COMMENT_MARKS = ("#", "%", "!", "//", "**")
+_COMMENT_MARKS = ("#", "%", "!", "//", "**", "```")
 _FILLER = ' \t\f\u00a0,;|"-=_+'
 # Spaces inside quotes or brackets, or before a bracket, do not end a cell.
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?: {0,9}(?:\([^()]{0,40}\)|\[[^\[\]]{0,40}\])|\S)+)')
@@ -78,6 +78,7 @@ def find_layout(text: str, source: str, first_line: int = 1) -> Layout:
 
 
 def _sample(lines: list[str]) -> list[str]:
+    """Lines spread evenly, from the last one up."""
     return lines[:: -max(1, len(lines) // _SAMPLE_ROWS)]
 
 
@@ -106,8 +107,13 @@ def _numbers_at(cells: list[str]) -> set[int]:
 
 def _numeric_characters(lines: list[str], delimiter: str) -> int:
     """How much of the text ``delimiter`` turns into numbers; a wrong one cuts some in two."""
-    rows = (_split(line, delimiter) for line in lines)
-    return sum(len(row[index]) + 1 for row in rows if len(row) > 1 for index in _numbers_at(row))
+    # Only rows of one shape add up, or a wordy title could outweigh a short table.
+    characters: Counter[frozenset[int]] = Counter()
+    for line in lines:
+        if len(cells := _split(line, delimiter)) > 1:
+            numeric = frozenset(_numbers_at(cells))
+            characters[numeric] += sum(len(cells[index]) + 1 for index in numeric)
+    return max(characters.values(), default=0)
 
 
 def _tabs_only_align(lines: list[str]) -> bool:
@@ -124,7 +130,9 @@ def _usual_shape(sample: list[list[str]]) -> tuple[int, set[int]]:
         for cells in sample
         if len(cells) > 1 and (numeric := _numbers_at(cells))
     )
-    width, positions = max(shapes, key=lambda shape: shapes[shape] * len(shape[1]))
+    # Lines such as "Frequency,5900" may outnumber the rows below them.
+    plausible = [shape for shape in shapes if len(shape[1]) > 1] or list(shapes)
+    width, positions = max(plausible, key=lambda shape: shapes[shape] * len(shape[1]))
     return width, set(positions)
 
 

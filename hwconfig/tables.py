@@ -106,7 +106,10 @@ class Column:
 
 
 class Table:
-    """Columns of text, found by name. Without a header, their names are empty."""
+    """Columns of text, found by name. Without a header, their names are empty.
+
+    A column with no values is left out, as a sheet often keeps an unused heading.
+    """
 
     def __init__(self, layout: Layout, source: str) -> None:
         self.layout = layout
@@ -131,7 +134,7 @@ class Table:
             Column(self, index, heading, *split_heading(heading))
             for index, heading in enumerate(layout.headings or [""] * width)
         )
-        self.columns = tuple(column for column in columns if column.heading or any(column.cells))
+        self.columns = tuple(column for column in columns if any(column.cells))
 
     def __len__(self) -> int:
         return len(self.layout.rows)
@@ -177,7 +180,7 @@ class Table:
         nearest = difflib.get_close_matches(_key(names[0]), headings, n=1)
         fix = f"rename {headings[nearest[0]]!r:.80} if that is it" if nearest else "add it"
         raise InputError(
-            f"{self.source} has no column {names[0]!r}: {fix}. "
+            f"{self.source} has no column {names[0]!r} with values: {fix}. "
             f"Its columns are {', '.join(headings.values()):.300}"
         )
 

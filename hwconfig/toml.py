@@ -11,18 +11,19 @@ _MAX_DEPTH = 20
 _MAX_INTEGER = 2**64
 _TOO_DEEP = "nests tables or lists too deeply: check its brackets and dots"
 _TOO_LARGE = "holds a whole number that is too large: check its digits"
-_DEEP_KEY = re.compile(rf"(?:^|[{{,])(?:[^.=,{{\n#]++\.){{{_MAX_DEPTH},}}+[^=,{{\n#]*+[=\]]", re.M)
+# The parser's time grows with the square of the parts in a dotted key.
+_DEEP_KEY = re.compile(r"""(?<![\w"'-])(?:[\w"'-]++[ \t]*+\.[ \t]*+){50}""")
 _PLACE = re.compile(r"at line (\d+)")
 # Valid TOML, but [2,5, 3,5] is far more likely two numbers than four.
 _DECIMAL_COMMA_LIST = re.compile(r"^[^#\n]*(\[ *(?:-?\d+,\d+, +)++-?\d+,\d+ *\])", re.MULTILINE)
 _FILE_NAME = re.compile(r"\.\w{1,5}\Z")
+_PLAIN_SPACES = str.maketrans("\u00a0\u2009\u202f\u3000", "    ", "\u200b")
 _UNDO_ESCAPES = str.maketrans({"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r"})
 
 # A pattern for the faulty line, and its hint. The first that matches is given.
 _LINE_HINTS = (
     ("[\u2018\u2019\u201c\u201d\u201e\u00ab\u00bb]", 'use straight quotes, "like these"'),
     ("[\u2212\u2013\u2014]", "type the minus sign as a plain hyphen, -"),
-    ("[\u00a0\u2009\u202f\u200b]", "it holds a no-break or invisible space: type its spaces again"),
     (r'"[^"]*\\', "write a path with / in place of \\, or put it in 'single quotes'"),
     (r"^\s*(;|//|%)", "start a comment with #"),
     (r"=\s*[-+]?\d+,\d+\s*($|[,}])", "write a decimal point, as in 0.1, or a list as [0, 1]"),
@@ -46,7 +47,7 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
     if _DEEP_KEY.search(text):
         raise InputError(f"{source} {_TOO_DEEP}")
     try:
-        values = tomllib.loads(text)
+        values = _load(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{source} is not valid TOML: {_explain(str(error), text)}") from None
     except RecursionError:
@@ -60,6 +61,14 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
             "write decimal points, or put a space after every comma"
         )
     return {key: _clean(value, source, 0) for key, value in values.items()}
+
+
+def _load(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text copied from a web page or a word processor holds spaces that only look plain.
+        return tomllib.loads(text.translate(_PLAIN_SPACES))
 
 
 def _clean(value: Any, source: str, depth: int) -> Any:

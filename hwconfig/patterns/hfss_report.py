@@ -18,7 +18,8 @@ from hwconfig.patterns.sweeps import series_trace, split_sweeps
 from hwconfig.patterns.traces import HORIZON_DEG, HZ_PER_UNIT, Trace
 from hwconfig.tables import Table, parse_table
 
-_EXPRESSION = re.compile(r"(?<![A-Za-z])(?:(?:Realized)?Gain|Dir|rE)(?:Total|Theta|Phi|[LR]HCP)\b")
+_EXPRESSION = re.compile(r"(?<![a-z])(realized|r|)(gain|dir|e)(total|theta|phi|[lr]hcp)\b", re.I)
+_SIGNATURE = re.compile(r"(?:gain|dir|re)(?:total|theta|phi|[lr]hcp)\b", re.IGNORECASE)
 _SETTING = re.compile(r"([\w$]{1,60})='([^']{0,60})'")
 _VALUE = re.compile(r"(.*?) ?([a-z]*)")
 _UNITS = HZ_PER_UNIT | {"": 1.0, "deg": 1.0, "rad": 180 / np.pi}
@@ -28,7 +29,7 @@ _HEADER_CHARACTERS = 5000
 
 def recognise(text: str) -> bool:
     lines = text[:_HEADER_CHARACTERS].split("\n")
-    return any(_EXPRESSION.search(line) and "[deg]" in line.replace(" ", "") for line in lines)
+    return any(_SIGNATURE.search(line) and "[deg]" in line.lower() for line in lines)
 
 
 def read(text: str, source: str) -> list[Trace]:
@@ -36,7 +37,8 @@ def read(text: str, source: str) -> list[Trace]:
     groups: dict[tuple[tuple[str, str], ...], list[Meaning]] = defaultdict(list)
     for column in table.columns:
         expression, _, settings = column.heading.partition(" - ")
-        if _EXPRESSION.search(expression) and (meaning := read_meaning(column, expression)):
+        words, count = _EXPRESSION.subn(r" \1 \2 \3 ", expression)
+        if count and (meaning := read_meaning(column, words)):
             groups[tuple(_SETTING.findall(settings))].append(meaning._replace(name=""))
     swept = {axis: read_angles_deg(found) for axis in _AXES[:2] if (found := table.find(axis))}
     traces = []

@@ -50,8 +50,10 @@ _VOCABULARY = frozenset(_PARTS).union(
     *(_GAIN, _DIRECTIVITY, _REALISED, _RELATIVE, _POWER, _FIELD),
     *(_DECIBEL, _LINEAR, _PHASE, _FILLERS),
 )
-_JOINED_WORDS = re.compile(r"(?<=[a-z])(?=theta|phi\b|total|normali[sz]e)|(?<=db)(?=[12]0)", re.I)
-_VOLTS = re.compile(r"[\[(] *m?V(?:/m)? *[\])]")
+_JOINED_WORDS = re.compile(
+    r"(?<=[a-z])(?=gain|theta|phi\b|total|normali[sz]e)|(?<=db)(?=[12]0)", re.I
+)
+_VOLTS = re.compile(r"[\[(] *m?V(?:/m)? *[\])]", re.IGNORECASE)
 _FREQUENCY = re.compile(r"(\d{1,12}(?:[.,]\d{1,12})?) ?([kmg]?hz)(?![a-z])", re.IGNORECASE)
 _DEGREES_PER_UNIT = {"deg": 1.0, "rad": 180 / np.pi}
 

@@ -47,7 +47,7 @@ def load(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_saved_on_windows(load, encoding):
-    text = "# 90°, every step " + "." * 40 + " = [1,5, 2,5]\n" + CLEAN
+    text = "# 90°, every step " + "." * 40 + " = [1,5, 2,5]\n" + CLEAN.replace("= ", "=\u00a0")
     assert load(text.replace("\n", "\r\n").encode(encoding)) == load(CLEAN)
 
 

@@ -74,7 +74,7 @@ def test_headings(heading, name, unit):
         (CLEAN.replace("1234.5", '"1,234"'), "line 3.*decimal fraction or a number of thousands"),
         (SEMICOLONS.replace("1234,5", "1.234"), "line 3.*decimal fraction or"),
         (CLEAN.replace("x_m", "x_ms"), "is in ms: give it in m or km"),
-        (CLEAN.replace("x_m", "xx"), "no column 'x_m': rename 'xx'"),
+        (CLEAN.replace("x_m", "xx"), "no column 'x_m' with values: rename 'xx'"),
         (CLEAN.replace("time_s", "X (km)"), "remove or rename one"),
         (CLEAN.partition("\n")[2], "has no header"),
         ("time_s,x_m\n", "no rows of numbers"),

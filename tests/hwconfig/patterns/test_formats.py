@@ -272,6 +272,14 @@ def test_msi_that_says_it_is_horizontally_polarised(load):
     assert load(text, polarisation="horizontal").polarisation == "horizontal"
 
 
+@pytest.mark.parametrize("change", [str.upper, str.lower])
+@pytest.mark.parametrize("name", ["chamber", "msi", "cst", "ffs", "hfss-long", "hfss-wide", "feko"])
+def test_headers_in_any_case(load, name, change):
+    changed, clean = load(change(FILES[name][0])), load(FILES[name][0])
+    assert changed.quantity == clean.quantity
+    assert np.array_equal(changed.pattern.gain_dbi, clean.pattern.gain_dbi)
+
+
 def test_named_antennas(load):
     assert "'ideal'" in load(veins()).notes[0]
     assert not load(veins(), antenna="ideal").pattern.gain_dbi.any()
