@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp.arrays import Samples
+from dsp.compiled import kernel
 from dsp.iq.spectrum import segment_powers, spectrum_frequencies_hz
 from dsp.iq.tuner import Tuning, fitting_bandwidths, tune
 from dsp.phy.numerology import CARRIER_COUNT, FFT_SIZE, SHORT_PERIOD
@@ -15,6 +16,8 @@ from dsp.phy.receiver import decode
 _PERIODS_COMPARED = 8
 # Noise reaches this correlation over 128 samples about once in 1e8 tries.
 _PREAMBLE_CORRELATION = 0.38
+_DATA_CORRELATION = 0.15
+_TRIAL_SAMPLES = 2**17
 _CHANNELS_TRIED = 3
 _OFFSET_STEP_HZ = 10e3
 _MIN_CLIPPED_VALUES = 20
@@ -22,8 +25,8 @@ _MIN_CLIPPED_VALUES = 20
 
 def find_tuning(samples: Samples, given: Tuning) -> Tuning | None:
     """The tuning nearest to ``given`` under which a frame passes its FCS, if there is one."""
-    for tuning in _candidates(samples, given):
-        frames = decode(tune(samples[None], tuning), bandwidth_hz=tuning.bandwidth_hz)
+    for stretch, tuning in _trials(samples, given):
+        frames = decode(tune(stretch[None], tuning), bandwidth_hz=tuning.bandwidth_hz)
         errors_hz = [frame.cfo_hz for frame in frames if frame.fcs_ok]
         if errors_hz and tuning.offset_hz in (0, given.offset_hz):
             return tuning
@@ -51,37 +54,62 @@ def clipped_share(samples: Samples) -> float:
     return clipped / sum(map(len, large)) if clipped >= _MIN_CLIPPED_VALUES else 0.0
 
 
-def _candidates(samples: Samples, given: Tuning) -> Iterator[Tuning]:
+def _trials(samples: Samples, given: Tuning) -> Iterator[tuple[Samples, Tuning]]:
+    """Tunings, each with the stretch of the signal on which to try it."""
     rate_hz = given.sample_rate_hz
     for width_hz in sorted(fitting_bandwidths(rate_hz), key=lambda hz: hz != given.bandwidth_hz):
         # This test is cheap, and holds at any offset and with I and Q either way round.
-        if not _repeats(samples, round(SHORT_PERIOD * rate_hz / width_hz)):
+        preamble = _loudest_preamble(samples, round(SHORT_PERIOD * rate_hz / width_hz))
+        if preamble < 0:
             continue
+        first = max(min(preamble - _TRIAL_SAMPLES // 8, len(samples) - _TRIAL_SAMPLES), 0)
+        stretch = samples[first : first + _TRIAL_SAMPLES]
         swaps = (given.swap_iq, not given.swap_iq)
         for offset_hz, swap_iq in itertools.product(dict.fromkeys([given.offset_hz, 0.0]), swaps):
-            yield Tuning(rate_hz, width_hz, offset_hz, swap_iq)
-        for centre_hz, swap_iq in itertools.product(_centres_hz(samples, rate_hz, width_hz), swaps):
-            yield Tuning(rate_hz, width_hz, -centre_hz if swap_iq else centre_hz, swap_iq)
+            yield stretch, Tuning(rate_hz, width_hz, offset_hz, swap_iq)
+        for centre_hz, swap_iq in itertools.product(_centres_hz(stretch, rate_hz, width_hz), swaps):
+            yield stretch, Tuning(rate_hz, width_hz, -centre_hz if swap_iq else centre_hz, swap_iq)
 
 
-def _repeats(samples: Samples, period: int) -> bool:
-    """Whether any stretch repeats as a short training field does."""
-    periods = samples[: len(samples) // period * period].reshape(-1, period)
-    if len(periods) <= _PERIODS_COMPARED:
-        return False
-    periods = periods.astype(np.complex128)
-    periods -= periods.mean()
-    stretch = np.ones(_PERIODS_COMPARED)
-    energies = np.vecdot(periods, periods).real
-    energy = np.convolve(energies[1:] + energies[:-1], stretch / 2, "valid")
-    likeness = np.abs(np.convolve(np.vecdot(periods[1:], periods[:-1]), stretch, "valid"))
-    return bool(np.any(likeness > _PREAMBLE_CORRELATION * energy))
+@kernel
+def _loudest_preamble(samples: Samples, period: int) -> int:
+    """Where the signal repeats as a short training field does; -1 if nowhere, or everywhere."""
+    products = np.zeros(_PERIODS_COMPARED, np.complex128)
+    energies = np.zeros(_PERIODS_COMPARED)
+    place, loudest, has_data = -1, 0.0, False
+    for number in range(len(samples) // period - 1):
+        pair = samples[number * period : (number + 2) * period]
+        earlier, later = pair[:period], pair[period:]
+        product = earlier_sum = later_sum = 0j
+        energy = 0.0
+        for index in range(period):
+            # Misread bytes span the whole range of a float, and their squares need a double.
+            old, new = np.complex128(earlier[index]), np.complex128(later[index])
+            product += new * old.conjugate()
+            energy += old.real**2 + old.imag**2 + new.real**2 + new.imag**2
+            earlier_sum += old
+            later_sum += new
+        slot = number % _PERIODS_COMPARED
+        products[slot] = product - later_sum * earlier_sum.conjugate() / period
+        energies[slot] = (energy - (_power(earlier_sum) + _power(later_sum)) / period) / 2
+        likeness, ceiling = _power(products.sum()), energies.sum() ** 2
+        if number < _PERIODS_COMPARED:
+            continue
+        has_data |= likeness < _DATA_CORRELATION**2 * ceiling
+        if likeness > max(_PREAMBLE_CORRELATION**2 * ceiling, loudest):
+            place, loudest = number * period, likeness
+    return place if has_data else -1
+
+
+@kernel
+def _power(value: complex) -> float:
+    return value.real**2 + value.imag**2
 
 
 def _centres_hz(samples: Samples, sample_rate_hz: float, bandwidth_hz: float) -> Iterator[float]:
     """The middles of the strongest bands as wide as a frame."""
     frequencies_hz = spectrum_frequencies_hz(sample_rate_hz)
-    power = segment_powers(samples, sample_rate_hz).mean(axis=0)
+    power = segment_powers(samples, sample_rate_hz).sum(axis=0)
     # In decibels, a tone or DC counts for little beside a wide band.
     level = np.log(np.maximum(power, np.finfo(float).tiny))
     occupied = np.abs(frequencies_hz) <= bandwidth_hz * (CARRIER_COUNT + 1) / (2 * FFT_SIZE)

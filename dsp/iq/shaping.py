@@ -10,7 +10,7 @@ _CUTOFF = 0.475
 _REACH = 14
 # In samples of the channel. The rise costs a little of the short training field, the fall
 # only what follows the frame's half-weighted last sample.
-_RISE = 2
+_RISE = 4
 _FALL = 1
 
 

@@ -13,7 +13,7 @@ from dsp.phy.numerology import BANDWIDTHS_HZ, DEFAULT_BANDWIDTH_HZ, check_bandwi
 
 # Radios report the rate that their dividers reach. The receiver tracks so small a difference.
 _RATE_TOLERANCE = 10e-6
-MAX_OVERSAMPLING = 10_000
+_MAX_OVERSAMPLING = 10_000
 
 
 def fitting_bandwidths(sample_rate_hz: float) -> list[float]:
@@ -25,7 +25,7 @@ def fitting_bandwidths(sample_rate_hz: float) -> list[float]:
     return [
         width_hz
         for width_hz in BANDWIDTHS_HZ
-        if 1 - _RATE_TOLERANCE <= sample_rate_hz / width_hz <= MAX_OVERSAMPLING
+        if 1 - _RATE_TOLERANCE <= sample_rate_hz / width_hz <= _MAX_OVERSAMPLING
     ]
 
 
@@ -33,9 +33,9 @@ def oversampling(sample_rate_hz: float, bandwidth_hz: float) -> float:
     """Samples of a file per sample of the channel: exactly 1 if the two rates nearly agree."""
     check_bandwidth(bandwidth_hz)
     ratio = sample_rate_hz / bandwidth_hz
-    if ratio > MAX_OVERSAMPLING:
+    if ratio > _MAX_OVERSAMPLING:
         raise InputError(
-            f"a sample rate of {sample_rate_hz:g} Hz is over {MAX_OVERSAMPLING} times the "
+            f"a sample rate of {sample_rate_hz:g} Hz is over {_MAX_OVERSAMPLING} times the "
             "bandwidth: check --sample-rate, which is in Hz, such as 20e6"
         )
     fitting = fitting_bandwidths(sample_rate_hz)

@@ -17,7 +17,9 @@ from dsp.phy.transmitter import encode
 from sdr.formats.destination import claim_file
 from sdr.formats.iq_output import Annotation, output_paths, write_iq
 
-MAX_GAP_SAMPLES = 10**9
+_MAX_GAP_SAMPLES = 10**9
+# A shaped frame is held in memory whole.
+_MAX_OVERSAMPLING = 250
 _SILENCE_BLOCK = 2**18
 
 
@@ -40,13 +42,15 @@ def encode_file(
     find_rate(rate_mbps, bandwidth_hz)
     file_rate_hz = bandwidth_hz if sample_rate_hz is None else sample_rate_hz
     ratio = oversampling(file_rate_hz, bandwidth_hz)
+    if ratio > _MAX_OVERSAMPLING:
+        raise InputError(f"lower --sample-rate to {_MAX_OVERSAMPLING} times the bandwidth or less")
     if not 1 <= scrambler_seed <= PERIOD:
         raise InputError(
             f"the scrambler seed must be from 1 to {PERIOD}, not {scrambler_seed}: write it in "
             "decimal, such as 93 for 1011101"
         )
-    if not 0 <= gap_samples <= MAX_GAP_SAMPLES:
-        raise InputError(f"the gap must be 0 to {MAX_GAP_SAMPLES:,} samples, not {gap_samples}")
+    if not 0 <= gap_samples <= _MAX_GAP_SAMPLES:
+        raise InputError(f"the gap must be 0 to {_MAX_GAP_SAMPLES:,} samples, not {gap_samples}")
     for output in output_paths(Path(path)):
         claim_file(output, overwrite=overwrite)
     annotations: list[Annotation] = []

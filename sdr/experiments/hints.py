@@ -32,13 +32,17 @@ class Evidence:
         swing = float(values.max()) - float(values.min())
         if swing > self._swing:
             self._loudest, self._swing = self._count, swing
-        self._blocks[self._count] = stored
-        wanted = (0, self._loudest - 1, self._loudest, self._loudest + 1, self._count)
-        self._blocks = {index: block for index, block in self._blocks.items() if index in wanted}
+        # The latest block stays too: the next one may be the loudest.
+        self._blocks = self._kept() | {self._count: stored}
         self._count += 1
 
     def piece(self) -> bytearray:
-        return bytearray().join(self._blocks.values())
+        """The first block, and the loudest with its neighbours."""
+        return bytearray().join(self._kept().values())
+
+    def _kept(self) -> dict[int, bytearray]:
+        wanted = (0, self._loudest - 1, self._loudest, self._loudest + 1)
+        return {index: block for index, block in self._blocks.items() if index in wanted}
 
 
 def likely_causes(
@@ -82,9 +86,10 @@ def _readings(source: IqFile) -> Iterator[tuple[Datatype, int]]:
 def _strongest(samples: Samples) -> Samples:
     """The strongest channel, with zeros for whatever is not finite."""
     with np.errstate(all="ignore"):
-        finite = np.where(np.isfinite(samples), samples, np.complex64(0))
-        row = np.abs(finite).sum(axis=1).argmax() if len(finite) > 1 else 0
-    return np.asarray(finite[row])
+        if not np.isfinite(samples.view(np.float32)).all():
+            samples = np.where(np.isfinite(samples), samples, np.complex64(0))
+        row = np.abs(samples).sum(axis=1).argmax() if len(samples) > 1 else 0
+    return np.asarray(samples[row])
 
 
 def _remedy(source: IqFile, given: Tuning, datatype: Datatype, channels: int, found: Tuning) -> str:

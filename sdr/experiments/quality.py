@@ -134,10 +134,10 @@ def measure_quality(
     tuning = Tuning(source.sample_rate_hz, bandwidth_hz, offset_hz, swap_iq)
     decoder = FileDecoder(source, tuning, Combining("hybrid", [[channel]]))
     totals: dict[tuple[Rate, bool], _Totals] = defaultdict(_Totals)
-    for frame, samples in _frame_samples(decoder, channel, tuning):
+    for frame, samples, lead in _frame_samples(decoder, channel, tuning):
         header = Header(find_rate(frame.rate_mbps, bandwidth_hz), len(frame.psdu))
         with np.errstate(all="ignore"):
-            accuracy, power = _measure(samples, header, frame.cfo_hz, tuning)
+            accuracy, power = _measure(samples, lead, frame, header, tuning)
         if math.isfinite(accuracy.evm) and np.isfinite(power).all():
             totals[header.rate, frame.fcs_ok].add(accuracy, power)
     if not totals:
@@ -149,8 +149,10 @@ def measure_quality(
 
 def _frame_samples(
     decoder: FileDecoder, channel: int, tuning: Tuning
-) -> Iterator[tuple[Frame, Samples]]:
-    """Each standard frame that lies wholly in the file, with the file's own samples of it."""
+) -> Iterator[tuple[Frame, Samples, int]]:
+    """Each standard frame, the file's samples around it, and how many of them come before it."""
+    # The spectrum must take in a frame's rise and fall, which splatter most.
+    margin = len(spectrum_frequencies_hz(tuning.sample_rate_hz))
     history: deque[tuple[int, Samples]] = deque()
     for block, frames in decoder.batches():
         block_start = decoder.sample_count - block.shape[1]
@@ -158,23 +160,30 @@ def _frame_samples(
         while len(history) > 1 and history[1][0] < block_start - _HISTORY * tuning.step:
             history.popleft()
         for frame in frames:
-            if frame.alamouti or frame.start_sample < history[0][0]:
+            cut_off = frame.start_sample + frame.sample_count > decoder.sample_count
+            if (
+                frame.alamouti
+                or frame.start_sample < history[0][0]
+                or (cut_off and not frame.fcs_ok)
+            ):
                 continue
-            start, end = frame.start_sample, frame.start_sample + frame.sample_count
+            start = max(frame.start_sample - margin, history[0][0])
+            end = frame.start_sample + frame.sample_count + margin
             parts = [row[max(start - first, 0) : max(end - first, 0)] for first, row in history]
-            yield frame, np.concatenate(parts)
+            yield frame, np.concatenate(parts), frame.start_sample - start
 
 
 def _measure(
-    samples: Samples, header: Header, cfo_hz: float, tuning: Tuning
+    samples: Samples, lead: int, frame: Frame, header: Header, tuning: Tuning
 ) -> tuple[Accuracy, FloatArray]:
     # The recorder's DC is no fault of the transmitter, and lies in the mask when off-centre.
-    row = (samples - samples.mean())[None]
-    in_channel = tune(row, tuning)[0]
+    samples = samples - samples.mean()
+    in_channel = tune(samples[None, lead:], tuning)[0, : header.sample_count]
     # A file may end a few samples early, in the part of the last symbol that is not used.
-    in_channel = np.pad(in_channel, (0, max(header.sample_count - len(in_channel), 0)))
-    accuracy = measure_accuracy(in_channel, header, 2 * math.pi * cfo_hz / tuning.bandwidth_hz)
-    return accuracy, segment_powers(row[0], tuning.sample_rate_hz).sum(axis=0)
+    in_channel = np.pad(in_channel, (0, header.sample_count - len(in_channel)))
+    cfo_rad = 2 * math.pi * frame.cfo_hz / tuning.bandwidth_hz
+    power = segment_powers(samples, tuning.sample_rate_hz).sum(axis=0)
+    return measure_accuracy(in_channel, header, cfo_rad), power
 
 
 def _summarise(totals: dict[tuple[Rate, bool], _Totals], tuning: Tuning) -> Quality:

@@ -20,6 +20,7 @@ from sdr.formats.wav import is_wav, wav_layout
 
 STANDARD_INPUT = "-"
 _BLOCK_SAMPLES = 2**17
+_ALL_CHANNELS_SAMPLES = 2**18
 _PACKED_EXTENSIONS = (".gz", ".xz", ".bz2", ".zst", ".zip", ".npz", ".mat", ".sigmf-collection")
 
 
@@ -44,11 +45,9 @@ class IqFile:
         """All samples as they are stored, in whole samples, with the channels taking turns."""
         layout, sample_bytes = self.layout, self.datatype.sample_bytes
         unit_bytes = sample_bytes * (1 if layout.planar else self.channels)
+        block_bytes = min(_BLOCK_SAMPLES, _ALL_CHANNELS_SAMPLES // self.channels) * unit_bytes
         with reading(self.name), layout.open() as file:
-            readers = [
-                read_span(file, span, _BLOCK_SAMPLES * unit_bytes, unit_bytes)
-                for span in layout.spans
-            ]
+            readers = [read_span(file, span, block_bytes, unit_bytes) for span in layout.spans]
             if not layout.planar:
                 for reader in readers:
                     yield from reader

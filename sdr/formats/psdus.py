@@ -12,7 +12,7 @@ _COMMENT = re.compile(r"#|//")
 _CELL_BREAK = re.compile(r"[,;\t]")
 _GROUP_BREAK = re.compile(r"[\s:-]+")
 _NOT_HEX = re.compile(r"[^0-9a-f]")
-_FIRST_WORD = re.compile(r"\W*([^\W\d_]+)")
+_FIRST_WORD = re.compile(r"\W*([^\W\d_]+)(?![^\W_])")
 _LONG_HEX = re.compile(r"[0-9a-f]{10}|(?:\b[0-9a-f]{2}[ :]){4}")
 
 
