@@ -47,11 +47,13 @@ def draw_patterns(axes: Axes, curves: Curves) -> None:
     angles_deg = range(0, 360, 30)
     polar.set_thetagrids(angles_deg, ["0° (forward)", *(f"{angle}°" for angle in angles_deg[1:])])
     polar.set_ylim(rings_dbi[0], rings_dbi[-1])
-    polar.set_yticks(rings_dbi[1:-1], [f"{ring} dBi" for ring in rings_dbi[1:-1]])
-    polar.set_rlabel_position(_clearest_angle_deg(closed, rings_dbi))
-    for text in polar.get_yticklabels():
-        text.set(fontsize=8, horizontalalignment="center", verticalalignment="center")
-        text.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 0.8})
+    polar.set_yticks(rings_dbi[1:-1], [])
+    # Tick labels would lie below the curves, where one can hide a minus sign.
+    label_rad = math.radians(_clearest_angle_deg(closed, rings_dbi))
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 0.8}
+    for ring in rings_dbi[1:-1]:
+        text = f"{ring} dBi".replace("-", "\u2212")
+        polar.text(label_rad, ring, text, fontsize=8, ha="center", va="center", bbox=backing)
     polar.tick_params(axis="x", labelsize=9)
     polar.grid(color="0.82", linewidth=0.6)
     short = max(map(len, closed)) <= _SHORT_LABEL_CHARACTERS
