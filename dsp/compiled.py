@@ -16,6 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"afn", "arcp", "contract", "nsz", "reassoc"}
+_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 _ROOT = Path(__file__).parents[1]
@@ -70,8 +71,16 @@ def kernel(function: Function) -> Function:
 
     The cache lies beside the source, or in the user's cache folder where that is read-only.
     """
-    dispatcher = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     # Numba raises RuntimeError where no folder at all is writable.
     with contextlib.suppress(RuntimeError):
         dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
+
+
+def part(function: Function) -> Function:
+    """Compile ``function`` as a part of kernels. Python cannot call it, and it makes no arrays.
+
+    In return it compiles sooner and counts no references to the arrays that it is given.
+    """
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))

@@ -49,18 +49,18 @@ class Pattern:
         """The far-field function g, whose squared magnitude is the linear gain."""
         azimuth, logarithm = self._closed_curve
         wrapped = (np.asarray(azimuth_rad, float) - azimuth[0]) % TURN_RAD + azimuth[0]
-        return np.exp(np.interp(wrapped, azimuth, logarithm))
+        return np.asarray(np.exp(np.interp(wrapped, azimuth, logarithm)))
 
 
 def _sector_power(azimuth_rad: FloatArray) -> FloatArray:
     """A patch-like lobe about 150 degrees wide, with a back level 20 dB down."""
-    return ((1 + np.cos(azimuth_rad)) / 2) ** 1.5 + 0.01
+    return np.asarray(((1 + np.cos(azimuth_rad)) / 2) ** 1.5 + 0.01)
 
 
 def _distorted_power(azimuth_rad: FloatArray) -> FloatArray:
     """A monopole whose field two reflections from the car's body ripple."""
     ripple = 0.45 * np.exp(3j * azimuth_rad) + 0.25 * np.exp(1j * (1 - 4 * azimuth_rad))
-    return np.abs(1 + ripple) ** 2
+    return np.asarray(np.abs(1 + ripple) ** 2)
 
 
 BUILT_IN_PATTERNS: dict[str, Callable[[FloatArray], FloatArray]] = {

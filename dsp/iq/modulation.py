@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray, Samples
 from dsp.phy.header import Header
-from dsp.phy.mapping import half_spacing
+from dsp.phy.mapping import HALF_SPACINGS
 from dsp.phy.numerology import (
     CARRIER_BINS,
     CARRIERS,
@@ -19,7 +19,7 @@ from dsp.phy.numerology import (
 )
 from dsp.phy.preamble import LONG_GUARD_SAMPLES, LONG_TRAINING
 from dsp.phy.rates import RATES
-from dsp.phy.scrambler import pilot_polarity
+from dsp.phy.scrambler import PILOT_POLARITY
 
 EVM_LIMITS_DB = dict(zip(RATES, (-5, -8, -10, -13, -16, -19, -22, -25), strict=True))
 
@@ -52,7 +52,7 @@ def measure_accuracy(frame: Samples, header: Header, cfo_rad: float) -> Accuracy
     starts = header.data_start + GUARD_SAMPLES + SYMBOL_SAMPLES * np.arange(header.symbol_count)
     channel = _spectra(samples, _TRAINING_STARTS).mean(axis=0) * LONG_TRAINING
     received = _spectra(samples, starts)
-    pilots = np.outer(pilot_polarity(1, len(starts)), PILOT_VALUES)
+    pilots = np.outer(PILOT_POLARITY[1 : len(starts) + 1], PILOT_VALUES)
     # A sample clock that is off turns each subcarrier in proportion to this.
     lever = np.outer(starts - _TRAINING_STARTS.mean(), CARRIERS)
 
@@ -92,7 +92,7 @@ def _without_drift(
 
 
 def _nearest(points: ComplexArray, bits_per_carrier: int, pilots: FloatArray) -> ComplexArray:
-    unit = half_spacing(bits_per_carrier)
+    unit = HALF_SPACINGS[bits_per_carrier]
     outermost = 2 ** max(bits_per_carrier // 2, 1) - 1
     parts = np.array([points.real, points.imag])
     real, imaginary = unit * np.clip(2 * np.floor(parts / (2 * unit)) + 1, -outermost, outermost)

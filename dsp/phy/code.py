@@ -20,13 +20,23 @@ OUTPUTS = np.array([_outputs(register) for register in range(2 * STATE_COUNT)], 
 """Coded bits A and B for each content of the register, whose lowest bit is the newest input."""
 
 
+_TAPS = np.array(
+    [[generator >> MEMORY - age & 1 for age in range(MEMORY + 1)] for generator in GENERATORS],
+    np.uint8,
+)
+
+
 @kernel
 def convolve(bits: Bits) -> Bits:
     """Encode ``bits`` from the zero state, as A0 B0 A1 B1 ..."""
-    coded = np.empty(2 * len(bits), np.uint8)
-    register = 0
+    history = np.zeros(MEMORY + len(bits), np.uint8)
     for index in range(len(bits)):
-        register = (register << 1 | bits[index]) & (2 * STATE_COUNT - 1)
-        coded[2 * index] = OUTPUTS[register, 0]
-        coded[2 * index + 1] = OUTPUTS[register, 1]
+        history[MEMORY + index] = bits[index]
+    coded = np.empty(2 * len(bits), np.uint8)
+    for index in range(len(bits)):
+        first = second = np.uint8(0)
+        for age in range(MEMORY + 1):
+            bit = history[np.uint64(index + MEMORY - age)]
+            first, second = first ^ bit & _TAPS[0, age], second ^ bit & _TAPS[1, age]
+        coded[np.uint64(2 * index)], coded[np.uint64(2 * index + 1)] = first, second
     return coded

@@ -3,18 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
-from dsp.arrays import FloatArray, IntArray, Samples
-from dsp.compiled import kernel
+from dsp.arrays import FloatArray, Samples
+from dsp.compiled import kernel, part
+from dsp.phy.fft import spectrum
 from dsp.phy.header import Header
-from dsp.phy.numerology import CARRIER_BINS, FFT_SIZE, GUARD_SAMPLES, SYMBOL_SAMPLES
+from dsp.phy.lanes import Lanes, load, phasors, store
+from dsp.phy.numerology import CARRIER_COUNT, FFT_SIZE, GUARD_SAMPLES, SYMBOL_SAMPLES
 
 BACK_OFF = GUARD_SAMPLES // 2
 """FFT windows start this early, so that paths and clock drift have room on both sides."""
 
 PHASE_REFERENCE = 216
 """The window position, midway between the long periods, at which the phase is defined as 0."""
+
+_OFFSETS = np.arange(FFT_SIZE, dtype=np.float32)
 
 
 class Lock(NamedTuple):
@@ -29,33 +32,39 @@ class Lock(NamedTuple):
     """Per port."""
 
 
-def data_windows(header: Header) -> IntArray:
-    """Where each data symbol's FFT window begins, from the start of the frame."""
-    return np.arange(header.data_start + BACK_OFF, header.sample_count, SYMBOL_SAMPLES)
-
-
-def demodulate(samples: Samples, lock: Lock, windows: IntArray) -> Samples:
-    """The spectrum of each window, shaped ``(ports, windows, 52)``."""
-    periods = _cut_periods(samples, lock.start, lock.step_rad, lock.dc, lock.gains, windows)
-    return np.asarray(scipy.fft.fft(periods, overwrite_x=True).take(CARRIER_BINS, axis=2))
+def demodulate_data(samples: Samples, lock: Lock, header: Header) -> Samples:
+    """The spectrum of each data symbol, shaped ``(ports, symbols, 52)``."""
+    first = header.data_start + BACK_OFF
+    return demodulate(samples, *lock, first, SYMBOL_SAMPLES, header.symbol_count)
 
 
 @kernel
-def _cut_periods(
-    samples: Samples, start: int, step_rad: float, dc: Samples, gains: FloatArray, windows: IntArray
+def demodulate(
+    samples: Samples,
+    start: int,
+    step_rad: float,
+    dc: Samples,
+    gains: FloatArray,
+    first: int,
+    spacing: int,
+    count: int,
 ) -> Samples:
-    periods = np.empty((len(samples), len(windows), FFT_SIZE), np.complex64)
-    ramp = np.empty(FFT_SIZE, np.complex64)
-    step, turn = np.exp(-1j * step_rad), 1 + 0j
-    for index in range(FFT_SIZE):
-        ramp[index] = turn
-        turn *= step
-    for window in range(len(windows)):
-        turn = np.exp(-1j * step_rad * (windows[window] - PHASE_REFERENCE))
-        first = np.uint64(start + windows[window])
+    """The spectra of ``count`` windows, from position ``first`` of the frame and ``spacing`` apart."""
+    spectra = np.empty((len(samples), count, CARRIER_COUNT), np.complex64)
+    ramp = period_ramp(step_rad)
+    turn, stride = (
+        np.exp(-1j * step_rad * (first - PHASE_REFERENCE)),
+        np.exp(-1j * step_rad * spacing),
+    )
+    for window in range(count):
         for port in range(len(samples)):
-            weight, offset = np.complex64(turn * gains[port]), dc[port]
-            for index in range(FFT_SIZE):
-                value = samples[port, first + np.uint64(index)] - offset
-                periods[port, window, index] = value * weight * ramp[index]
-    return periods
+            period = load(samples[port, start + first + window * spacing :], FFT_SIZE) - dc[port]
+            store(spectra[port, window], spectrum(period * ramp * (turn * gains[port])))
+        turn *= stride
+    return spectra
+
+
+@part
+def period_ramp(step_rad: float) -> Lanes:
+    """What undoes a frequency offset within 64 samples."""
+    return phasors(load(_OFFSETS, FFT_SIZE) * -step_rad)

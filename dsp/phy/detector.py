@@ -7,7 +7,8 @@ DC, and is compared with the next by a correlation coefficient, which removes sc
 import numpy as np
 
 from dsp.arrays import IntArray, Samples
-from dsp.compiled import kernel
+from dsp.compiled import kernel, part
+from dsp.phy.lanes import Lanes, conjugate, load, power, total
 from dsp.phy.numerology import SHORT_PERIOD
 
 WINDOW_CHUNKS = 9
@@ -19,35 +20,29 @@ LOOK_AHEAD_SAMPLES = (2 * WINDOW_CHUNKS + _PEAK_CHUNKS + 3) * SHORT_PERIOD
 # A frame gives SNR / (1 + SNR), so this is -6 dB. Noise passes it in one chunk of 200, and the
 # synchroniser then turns it down.
 _THRESHOLD = 0.2
-# Below this share of a chunk's energy, what is left beside its mean is rounding error.
-_ROUNDING = np.float32(2e-6)
+# With this share of the power of a chunk's mean, what is left beside it is rounding error.
+_ROUNDING = 1e-11
 
 
-@kernel
-def chunk_correlations(samples: Samples, start: int, count: int) -> Samples:
-    """The coefficient between each of ``count`` chunks from ``start`` and the next, per port."""
-    correlations = np.zeros((len(samples), count), np.complex64)
-    share = np.float32(1 / SHORT_PERIOD)
-    for port in range(len(samples)):
-        row = samples[port, start:]
-        earlier_sum, earlier_spread, product = np.complex64(0), 0.0, np.complex64(0)
-        for chunk in range(count + 1):
-            first = np.uint64(chunk * SHORT_PERIOD)
-            earlier = np.uint64(max(chunk - 1, 0) * SHORT_PERIOD)
-            total, product, energy = np.complex64(0), np.complex64(0), np.float32(0)
-            for offset in range(SHORT_PERIOD):
-                value = row[first + np.uint64(offset)]
-                total += value
-                energy += value.real * value.real + value.imag * value.imag
-                product += value * row[earlier + np.uint64(offset)].conjugate()
-            spread = energy - (total.real * total.real + total.imag * total.imag) * share
-            spread = spread if spread > _ROUNDING * energy else np.float32(0)
-            if spread > 0 and earlier_spread > 0:
-                product -= total * earlier_sum.conjugate() * share
-                scale = 1 / np.sqrt(earlier_spread * spread)
-                correlations[port, chunk - 1] = complex(product.real * scale, product.imag * scale)
-            earlier_sum, earlier_spread = total, np.float64(spread)
-    return correlations
+@part
+def _centred_chunk(row: Samples, start: int) -> tuple[Lanes, float]:
+    """One chunk without its mean, and the factor that gives it an energy of 1 (0 for silence)."""
+    chunk = load(row[start:], SHORT_PERIOD)
+    mean = total(chunk) * np.float32(1 / SHORT_PERIOD)
+    centred = chunk - mean
+    energy = total(power(centred))
+    is_silent = energy <= _ROUNDING * (mean.real**2 + mean.imag**2) + 1e-36
+    return centred, 0.0 if is_silent else 1 / np.sqrt(energy)
+
+
+@part
+def correlate_chunks(row: Samples, start: int, correlations: Samples) -> None:
+    """Fill in the coefficient between each chunk from ``start`` on and the next."""
+    earlier, earlier_scale = _centred_chunk(row, start)
+    for chunk in range(len(correlations)):
+        later, scale = _centred_chunk(row, start + (chunk + 1) * SHORT_PERIOD)
+        correlations[chunk] = total(later * conjugate(earlier)) * (scale * earlier_scale)
+        earlier, earlier_scale = later, scale
 
 
 @kernel
@@ -55,13 +50,12 @@ def find_candidates(samples: Samples, start: int, stop: int) -> IntArray:
     """Likely starts of frames, on the grid of chunks from ``start`` up to ``stop``."""
     count = (stop - start + SHORT_PERIOD - 1) // SHORT_PERIOD + 2 * _PEAK_CHUNKS
     later = WINDOW_CHUNKS + 1
-    correlations = chunk_correlations(
-        samples, start - LOOK_BACK_SAMPLES, count + later + WINDOW_CHUNKS
-    )
+    correlations = np.empty(count + later + WINDOW_CHUNKS, np.complex64)
     windows = np.zeros((len(samples), count + later), np.complex64)
     for port in range(len(samples)):
+        correlate_chunks(samples[port], start - LOOK_BACK_SAMPLES, correlations)
         for offset in range(WINDOW_CHUNKS):
-            shifted = correlations[port, offset:]
+            shifted = correlations[offset:]
             for chunk in range(count + later):
                 windows[port, chunk] += shifted[chunk]
 
@@ -88,7 +82,7 @@ def find_candidates(samples: Samples, start: int, stop: int) -> IntArray:
     return candidates[:found]
 
 
-@kernel
+@part
 def _score(here: complex, after: complex) -> float:
     """A tone repeats too, but goes on repeating where a frame's long training field would be."""
     change = here - after

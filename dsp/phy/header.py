@@ -1,6 +1,7 @@
 """The SIGNAL field, and the frame layout that it announces."""
 
-from typing import NamedTuple
+import functools
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +16,8 @@ _PARITY_BIT = 17
 _RATES_BY_CODE = {rate.signal_code: rate for rate in RATES}
 
 
-class Header(NamedTuple):
+@dataclass(frozen=True)
+class Header:
     """What SIGNAL says about a frame."""
 
     rate: Rate
@@ -23,16 +25,16 @@ class Header(NamedTuple):
     streams: int = 1
     """2 for an Alamouti frame, which sets the bit that the standard reserves."""
 
-    @property
+    @functools.cached_property
     def symbol_count(self) -> int:
         return self.rate.symbol_count(self.psdu_bytes, self.streams)
 
-    @property
+    @functools.cached_property
     def data_start(self) -> int:
         """The first data sample. An Alamouti frame has a second long training field before it."""
         return HEADER_SAMPLES + (self.streams - 1) * TRAINING_SAMPLES
 
-    @property
+    @functools.cached_property
     def sample_count(self) -> int:
         return self.data_start + self.symbol_count * SYMBOL_SAMPLES
 
@@ -50,7 +52,13 @@ def header_bits(header: Header) -> Bits:
 
 def parse_header(bits: Bits) -> Header | None:
     """The header in ``bits``, or ``None`` if its parity, rate or length cannot be right."""
-    word = int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
+    return _parse(bits.tobytes())
+
+
+# Traffic repeats a few headers, and this runs for every frame.
+@functools.lru_cache(maxsize=1024)
+def _parse(bits: bytes) -> Header | None:
+    word = sum(bit << index for index, bit in enumerate(bits))
     rate = _RATES_BY_CODE.get(word & 0b1111)
     psdu_bytes = word >> _LENGTH_BIT & 0xFFF
     if rate is None or psdu_bytes == 0 or word.bit_count() & 1:

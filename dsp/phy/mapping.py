@@ -1,29 +1,29 @@
-"""From bits to subcarrier values: code, interleave, map and add pilots."""
+"""From bits to subcarrier values: scramble, code, interleave, map and add pilots."""
 
 import functools
-import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Bits, FloatArray, Samples
+from dsp.arrays import Bits, Samples
 from dsp.compiled import kernel
 from dsp.phy.code import convolve
+from dsp.phy.header import Header, header_bits
 from dsp.phy.interleaver import bit_sources
 from dsp.phy.numerology import (
     CARRIER_COUNT,
     DATA_CARRIER_COUNT,
     DATA_COLUMNS,
     PILOT_COLUMNS,
-    PILOT_VALUES,
+    PILOTS,
 )
-from dsp.phy.rates import Rate
-from dsp.phy.scrambler import pilot_polarity
+from dsp.phy.rates import SIGNAL_RATE, Rate
+from dsp.phy.scrambler import PILOT_POLARITY, scramble_psdu
 
+HALF_SPACINGS = np.array([1.0, 1.0, *(np.sqrt(1.5 / (2**bits - 1)) for bits in range(2, 7))])
+"""Half the distance between neighbouring points at a mean power of 1, by bits per carrier."""
 
-def half_spacing(bits_per_carrier: int) -> float:
-    """Half the distance between neighbouring points, at a mean power of 1."""
-    return 1.0 if bits_per_carrier == 1 else math.sqrt(1.5 / (2**bits_per_carrier - 1))
+_DATA_COLUMNS = DATA_COLUMNS.astype(np.uint8)
 
 
 @functools.cache
@@ -36,35 +36,41 @@ def constellation(bits_per_carrier: int) -> Samples:
     level_count = 2 ** max(bits_per_carrier // 2, 1)
     rank = np.arange(level_count)
     levels = np.empty(level_count)
-    levels[rank ^ rank >> 1] = (2 * rank - level_count + 1) * half_spacing(bits_per_carrier)
+    levels[rank ^ rank >> 1] = (2 * rank - level_count + 1) * HALF_SPACINGS[bits_per_carrier]
     points = levels if bits_per_carrier == 1 else np.add.outer(levels, 1j * levels).ravel()
     return points.astype(np.complex64)
 
 
-def map_bits(bits: Bits, rate: Rate, first_symbol: int) -> Samples:
-    """The ``(symbols, 52)`` values that carry ``bits``, which fill whole symbols."""
-    symbol_count = len(bits) // rate.data_bits_per_symbol
-    return _fill_symbols(
-        convolve(bits).reshape(symbol_count, -1),
-        bit_sources(rate),
-        constellation(rate.bits_per_carrier),
-        pilot_polarity(first_symbol, symbol_count),
-    )
+@functools.lru_cache(maxsize=256)
+def signal_symbol(header: Header) -> Samples:
+    """The 52 values of SIGNAL."""
+    return _map_bits(header_bits(header), SIGNAL_RATE, first_symbol=0).reshape(-1)
+
+
+def data_symbols(psdu: bytes, header: Header, scrambler_seed: int) -> Samples:
+    """The values of the data symbols with their pilots, shaped ``(symbols, 52)``."""
+    bit_count = header.symbol_count * header.rate.data_bits_per_symbol
+    bits = scramble_psdu(np.frombuffer(psdu, np.uint8), scrambler_seed, bit_count)
+    return _map_bits(bits, header.rate, first_symbol=1)
+
+
+def _map_bits(bits: Bits, rate: Rate, first_symbol: int) -> Samples:
+    points, coded_per_symbol = constellation(rate.bits_per_carrier), 2 * rate.data_bits_per_symbol
+    return _fill_symbols(convolve(bits), coded_per_symbol, bit_sources(rate), points, first_symbol)
 
 
 @kernel
 def _fill_symbols(
-    coded: Bits, sources: NDArray[np.uint16], points: Samples, polarity: FloatArray
+    coded: Bits, per_symbol: int, sources: NDArray[np.uint16], points: Samples, first_symbol: int
 ) -> Samples:
-    symbols = np.empty((len(coded), CARRIER_COUNT), np.complex64)
-    labels = np.empty(DATA_CARRIER_COUNT, np.uint8)
-    for symbol in range(len(coded)):
-        labels[:] = 0
-        for bit in range(len(sources)):
-            for carrier in range(DATA_CARRIER_COUNT):
-                labels[carrier] = 2 * labels[carrier] + coded[symbol, sources[bit, carrier]]
+    symbols = np.empty((len(coded) // per_symbol, CARRIER_COUNT), np.complex64)
+    for symbol in range(len(symbols)):
+        own, values = coded[symbol * per_symbol :], symbols[symbol]
         for carrier in range(DATA_CARRIER_COUNT):
-            symbols[symbol, DATA_COLUMNS[carrier]] = points[labels[carrier]]
-        for pilot in range(len(PILOT_COLUMNS)):
-            symbols[symbol, PILOT_COLUMNS[pilot]] = PILOT_VALUES[pilot] * polarity[symbol]
+            label = np.uint64(0)
+            for bit in range(len(sources)):
+                label += label + own[sources[bit, carrier]]
+            values[_DATA_COLUMNS[carrier]] = points[label]
+        for column in PILOT_COLUMNS:
+            values[column] = PILOTS[column] * PILOT_POLARITY[first_symbol + symbol]
     return symbols

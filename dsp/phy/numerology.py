@@ -17,9 +17,13 @@ CARRIERS = np.array([carrier for carrier in range(-26, 27) if carrier != 0])
 """The used subcarriers. Every spectrum in this package has one column for each, in this order."""
 CARRIER_COUNT = 52
 CARRIER_BINS = CARRIERS % FFT_SIZE
+CARRIER_INDICES = CARRIERS.astype(np.float32)
 PILOT_COLUMNS = np.flatnonzero(np.isin(CARRIERS, (-21, -7, 7, 21)))
 PILOT_VALUES = np.array([1, 1, 1, -1], np.float32)
-DATA_COLUMNS = np.delete(np.arange(CARRIER_COUNT), PILOT_COLUMNS)
+PILOTS = np.zeros(CARRIER_COUNT, np.float32)
+"""Each carrier's pilot value before its symbol's polarity; 0 on the data carriers."""
+PILOTS[PILOT_COLUMNS] = PILOT_VALUES
+DATA_COLUMNS = np.flatnonzero(PILOTS == 0)
 DATA_CARRIER_COUNT = 48
 
 SERVICE_BITS = 16

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp.arrays import Samples
 from dsp.phy.decoder import decide
-from dsp.phy.demodulator import Lock, data_windows, demodulate
+from dsp.phy.demodulator import Lock, demodulate_data
 from dsp.phy.equaliser import equalise, spread_symbols
 from dsp.phy.header import Header
 
@@ -25,7 +25,6 @@ def decode_with_true_channel(
     stream. Divided by the sent ``symbols``, that is the true channel of every carrier and symbol.
     """
     lock = Lock(start, step_rad, np.zeros(len(samples), np.complex64), np.ones(len(samples)))
-    windows = data_windows(header)
-    clean = np.stack([demodulate(stream, lock, windows) for stream in clean_streams], axis=1)
+    clean = np.stack([demodulate_data(stream, lock, header) for stream in clean_streams], axis=1)
     channel = clean / spread_symbols(symbols, header.streams)
-    return decide(*equalise(demodulate(samples, lock, windows), channel), header).psdu
+    return decide(*equalise(demodulate_data(samples, lock, header), channel), header).psdu

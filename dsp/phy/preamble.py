@@ -28,4 +28,4 @@ sum keeps its power whatever their phases.
 
 def delay_response(delay_samples: float) -> Samples:
     """What a cyclic delay does to each subcarrier."""
-    return np.exp(-2j * np.pi * CARRIERS * delay_samples / FFT_SIZE).astype(np.complex64)
+    return np.array(np.exp(-2j * np.pi * CARRIERS * delay_samples / FFT_SIZE), np.complex64)

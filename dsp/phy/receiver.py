@@ -29,7 +29,7 @@ _LOOK_AHEAD = max(detector.LOOK_AHEAD_SAMPLES, synchroniser.LOOK_AHEAD_SAMPLES +
 _FIRST_POSITION = -4 * SHORT_PERIOD
 # Pieces of this size stay in the processor's cache.
 _PIECE_SAMPLES = 1 << 16
-_SAME_FRAME_SAMPLES = 3 * SHORT_PERIOD
+_SAME_STEP_RAD = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,7 +108,7 @@ class Receiver:
     def _restart(self) -> None:
         self._backlog = Backlog(self._port_count, _LOOK_BACK - _FIRST_POSITION)
         self._position = _FIRST_POSITION
-        self._latest_start = -HEADER_SAMPLES
+        self._latest = (-HEADER_SAMPLES, 0.0)
         self._wanted_end = 0
 
     def _take(self, samples: ArrayLike, *, is_last: bool) -> list[Frame]:
@@ -154,7 +154,7 @@ class Receiver:
             backlog.samples, self._position - backlog.origin, dc
         )
         start += backlog.origin
-        if not found or start < self._latest_start + _SAME_FRAME_SAMPLES:
+        if not found or self._is_latest(start, step_rad):
             return True
         opening = read_opening(backlog.samples, middle, step_rad, dc)
         header = read_header(opening)
@@ -165,7 +165,7 @@ class Receiver:
                 return False
             backlog.pad_to(middle + header.sample_count, backlog.origin)
         self.counts.detected += 1
-        self._latest_start = start
+        self._latest = (start, step_rad)
         if header is None:
             return True
 
@@ -197,6 +197,13 @@ class Receiver:
         elif stream_end is not None and end > stream_end:
             self.counts.cut_off += 1
         return True
+
+    def _is_latest(self, start: int, step_rad: float) -> bool:
+        """Whether a second candidate has led to the frame that was just tried."""
+        return (
+            abs(start - self._latest[0]) <= SHORT_PERIOD
+            and abs(step_rad - self._latest[1]) < _SAME_STEP_RAD
+        )
 
     def _skip_to(self, position: int) -> None:
         # The detector's chunks keep to one grid, wherever the blocks are cut.

@@ -3,12 +3,13 @@
 import numpy as np
 
 from dsp.arrays import FloatArray, Samples
-from dsp.compiled import kernel
-from dsp.phy.equaliser import equalise, fill_residual, spread_symbols
+from dsp.compiled import kernel, part
+from dsp.phy.equaliser import equalise, residual, spread_symbols
 from dsp.phy.header import Header
+from dsp.phy.lanes import conjugate, fill, load, power, store, total
 from dsp.phy.numerology import CARRIER_COUNT
 from dsp.phy.subspace import choose_subspace
-from dsp.phy.tracker import smooth
+from dsp.phy.tracker import track
 from dsp.phy.training import Training
 
 _SNAPSHOT_SYMBOLS = 8
@@ -29,7 +30,7 @@ def refine(
     sent = spread_symbols(symbols, header.streams)
     # The whole frame shows paths that had faded, or were lost in noise, during the training.
     subspace = choose_subspace(*_snapshots(spectra, channel, sent))
-    channel = smooth(spectra, sent, training._replace(subspace=subspace), header, bandwidth_hz)
+    channel = track(spectra, training._replace(subspace=subspace), header, bandwidth_hz, sent)
     values, snrs = equalise(spectra, channel)
     _discount_interference(values, symbols, snrs)
     return channel, values, snrs
@@ -41,55 +42,46 @@ def _snapshots(spectra: Samples, channel: Samples, sent: Samples) -> tuple[Sampl
     port_count, stream_count, symbol_count = channel.shape[:3]
     length = min(_SNAPSHOT_SYMBOLS, symbol_count)
     count = min(symbol_count // length, _MOST_SNAPSHOTS)
-    rows = np.zeros((count, port_count, stream_count, CARRIER_COUNT), np.complex64)
-    residual = np.empty(CARRIER_COUNT, np.complex64)
-    noise = np.float32(0)
+    rows = np.zeros((count * port_count * stream_count, CARRIER_COUNT), np.complex64)
+    noise = fill(0.0)
     for snapshot in range(count):
         first = (symbol_count - length) * snapshot // max(count - 1, 1)
         for symbol in range(first, first + length):
             for port in range(port_count):
-                fill_residual(spectra, channel, sent, port, symbol, residual)
-                for column in range(CARRIER_COUNT):
-                    noise += residual[column].real ** 2 + residual[column].imag ** 2
+                rest = residual(spectra, channel, sent, port, symbol)
+                noise += power(rest)
                 for stream in range(stream_count):
-                    for column in range(CARRIER_COUNT):
-                        change = residual[column] * sent[stream, symbol, column].conjugate()
-                        gain = channel[port, stream, symbol, column] + change
-                        rows[snapshot, port, stream, column] += gain
+                    change = rest * conjugate(load(sent[stream, symbol]))
+                    row = rows[(snapshot * port_count + port) * stream_count + stream]
+                    store(row, load(row) + load(channel[port, stream, symbol]) + change)
     # Each row is a sum over its symbols, so the errors of that many add up in it.
-    mean_noise = noise / (count * length * port_count * CARRIER_COUNT)
-    return rows.reshape(-1, CARRIER_COUNT), length * max(mean_noise, 1.0)
+    mean_noise = total(noise) / (count * length * port_count * CARRIER_COUNT)
+    return rows, length * max(mean_noise, 1.0)
 
 
 @kernel
 def _discount_interference(values: Samples, symbols: Samples, snrs: FloatArray) -> None:
     """Lower the SNR of carriers under a tone, and of symbols under a pulse."""
-    by_carrier = np.zeros(CARRIER_COUNT, np.float32)
-    by_symbol = np.empty(len(values), np.float32)
+    by_carrier, by_symbol = np.zeros(CARRIER_COUNT, np.float32), np.empty(len(values), np.float32)
     for symbol in range(len(values)):
-        total = np.float32(0)
-        for column in range(CARRIER_COUNT):
-            error = values[symbol, column] - symbols[symbol, column]
-            power = (error.real**2 + error.imag**2) * snrs[symbol, column]
-            by_carrier[column] += power
-            total += power
-        by_symbol[symbol] = total
+        errors = power(load(values[symbol]) - load(symbols[symbol])) * load(snrs[symbol])
+        store(by_carrier, load(by_carrier) + errors)
+        by_symbol[symbol] = total(errors)
     _turn_into_discounts(by_carrier, _OUTLIER + 4 / np.sqrt(len(values)))
     _turn_into_discounts(by_symbol, _OUTLIER)
     for symbol in range(len(values)):
-        for column in range(CARRIER_COUNT):
-            snrs[symbol, column] *= by_carrier[column] * by_symbol[symbol]
+        store(snrs[symbol], load(snrs[symbol]) * load(by_carrier) * by_symbol[symbol])
 
 
-@kernel
+@part
 def _turn_into_discounts(powers: FloatArray, outlier: float) -> None:
     """Compare each power with the mean of those that are no outliers."""
     usual = np.inf
     for _ in range(3):
-        total, count = 1e-20, 0
-        for power in powers:
-            if power <= outlier * usual:
-                total, count = total + power, count + 1
-        usual = total / max(count, 1)
+        summed, count = 1e-20, 0
+        for value in powers:
+            if value <= outlier * usual:
+                summed, count = summed + value, count + 1
+        usual = summed / max(count, 1)
     for index in range(len(powers)):
         powers[index] = usual / powers[index] if powers[index] > outlier * usual else 1.0

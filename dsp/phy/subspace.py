@@ -5,11 +5,17 @@ sequences describe, so projecting onto them leaves that share of 52 of the noise
 chosen for each frame, as the one under which the measured response is most probable.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from dsp.arrays import FloatArray, Samples
-from dsp.compiled import kernel
-from dsp.phy.numerology import CARRIER_COUNT, CARRIERS, FFT_SIZE
+from dsp.compiled import kernel, part
+from dsp.phy.lanes import Lanes, fill, load, phasors, power, store, total
+from dsp.phy.numerology import CARRIER_COUNT, CARRIER_INDICES, CARRIERS, FFT_SIZE
+
+Subspace: TypeAlias = tuple[int, int, float]
+"""The span's index, how many of its directions matter, and its middle as a phase per carrier."""
 
 _SPANS_SAMPLES = np.array([0, 1, 2, 4, 6, 8, 11, 16, 24, FFT_SIZE])
 _GRID_STEP = 0.5
@@ -35,107 +41,85 @@ BASES, STRENGTHS = _prolate_bases()
 
 
 @kernel
-def choose_subspace(responses: Samples, noise: float) -> tuple[int, int, float]:
-    """The span's index, how many of its directions matter, and its middle as a phase per carrier.
+def choose_subspace(responses: Samples, noise: float) -> Subspace:
+    """The most probable subspace of ``(rows, 52)`` responses that share their delays.
 
-    ``responses`` is ``(rows, 52)``: measurements with errors of power ``noise`` that share their
-    delays, such as those of several antennas.
+    ``noise`` is the power of the responses' errors.
     """
-    powers = signal_powers(responses, noise)
-    profile = _delay_profile(responses)
-    best = (0, 1, 0.0)
-    best_evidence = -np.inf
-    coefficients = np.empty((len(responses), CARRIER_COUNT), np.complex64)
+    return _choose(responses, noise, np.empty(_GRID_SIZE, np.float32))
+
+
+@part
+def signal_power(response: Lanes, noise: float) -> float:
+    """The mean power per carrier, less the noise."""
+    return float(max(total(power(response)) / CARRIER_COUNT - noise, 0.05 * noise))
+
+
+@part
+def carrier_ramp(phase_rad: float, tilt_rad: float) -> Lanes:
+    """``exp(j (phase + tilt k))`` on each carrier k."""
+    return phasors(load(CARRIER_INDICES) * tilt_rad + phase_rad)
+
+
+@part
+def _choose(responses: Samples, noise: float, profile: FloatArray) -> Subspace:
+    store(profile, _delay_profile(responses))
+    strongest = 0.0
+    for row in range(len(responses)):
+        strongest = max(strongest, signal_power(load(responses[row]), noise))
+    best, best_evidence = (0, 1, 0.0), -np.inf
     for span in range(len(_SPANS_SAMPLES)):
         tilt_rad = -2 * np.pi * _middle_delay(profile, _SPANS_SAMPLES[span]) / FFT_SIZE
         rank = 1
-        while rank < CARRIER_COUNT and STRENGTHS[span, rank] * powers.max() > _NEGLIGIBLE * noise:
+        while rank < CARRIER_COUNT and STRENGTHS[span, rank] * strongest > _NEGLIGIBLE * noise:
             rank += 1
-        project(responses, BASES[span, :rank], tilt_rad, coefficients)
-        evidence = 0.0
+        untilt, evidence = carrier_ramp(0.0, -tilt_rad), 0.0
         for row in range(len(responses)):
-            volume = 1.0
-            for direction in range(rank):
-                ratio = STRENGTHS[span, direction] * powers[row] / noise
-                value = coefficients[row, direction]
-                evidence += (value.real**2 + value.imag**2) / noise * ratio / (1 + ratio)
-                volume *= np.sqrt(1 + ratio)
-            evidence -= 2 * np.log(volume)
+            evidence += _evidence(load(responses[row]) * untilt, noise, span, rank)
         if evidence > best_evidence:
             best, best_evidence = (span, rank, tilt_rad), evidence
     return best
 
 
-@kernel
-def signal_powers(responses: Samples, noise: float) -> FloatArray:
-    """Each row's mean power per carrier, less the noise."""
-    powers = np.empty(len(responses))
+@part
+def _evidence(response: Lanes, noise: float, span: int, rank: int) -> float:
+    """The log-likelihood of a response within a span, over that of noise alone."""
+    snr = signal_power(response, noise) / noise
+    explained, shrinkage = 0.0, 1.0
+    for direction in range(rank):
+        coefficient = np.complex128(total(response * load(BASES[span, direction])))
+        kept = 1 / (1 + STRENGTHS[span, direction] * snr)
+        explained += (coefficient.real**2 + coefficient.imag**2) * (1 - kept)
+        # The root keeps a product of 52 small factors within range.
+        shrinkage *= np.sqrt(kept)
+    return float(explained / noise + 2 * np.log(shrinkage))
+
+
+@part
+def _delay_profile(responses: Samples) -> Lanes:
+    profile = fill(0.0, _GRID_SIZE)
     for row in range(len(responses)):
-        energy = np.float32(0)
+        taps = fill(0j, _GRID_SIZE)
         for column in range(CARRIER_COUNT):
-            energy += responses[row, column].real ** 2 + responses[row, column].imag ** 2
-        powers[row] = max(energy / CARRIER_COUNT - noise, 0.05 * noise)
-    return powers
-
-
-@kernel
-def project(responses: Samples, basis: FloatArray, tilt_rad: float, coefficients: Samples) -> None:
-    """Fill ``coefficients[row, direction]`` from responses whose tilt is first taken out."""
-    ramp = np.empty(CARRIER_COUNT, np.complex64)
-    fill_ramp(0.0, -tilt_rad, ramp)
-    level = np.empty((2, CARRIER_COUNT), np.float32)
-    for row in range(len(responses)):
-        for column in range(CARRIER_COUNT):
-            value = responses[row, column] * ramp[column]
-            level[0, column], level[1, column] = value.real, value.imag
-        for direction in range(len(basis)):
-            real = imaginary = np.float32(0)
-            for column in range(CARRIER_COUNT):
-                real += basis[direction, column] * level[0, column]
-                imaginary += basis[direction, column] * level[1, column]
-            coefficients[row, direction] = complex(real, imaginary)
-
-
-@kernel
-def fill_ramp(phase_rad: float, tilt_rad: float, ramp: Samples) -> None:
-    """``exp(j (phase + tilt k))`` on each carrier k, built outwards from the middle."""
-    half = CARRIER_COUNT // 2
-    step = np.complex64(complex(np.cos(tilt_rad), np.sin(tilt_rad)))
-    above = below = np.complex64(complex(np.cos(phase_rad), np.sin(phase_rad)))
-    for offset in range(half):
-        above, below = above * step, below * step.conjugate()
-        ramp[half + offset], ramp[half - 1 - offset] = above, below
-
-
-@kernel
-def _delay_profile(responses: Samples) -> FloatArray:
-    profile = np.zeros(_GRID_SIZE)
-    taps = np.empty(_GRID_SIZE, np.complex64)
-    for row in range(len(responses)):
-        taps[:] = 0
-        for column in range(CARRIER_COUNT):
-            value = responses[row, column]
-            for point in range(_GRID_SIZE):
-                taps[point] += value * _STEERING[column, point]
-        for point in range(_GRID_SIZE):
-            profile[point] += taps[point].real ** 2 + taps[point].imag ** 2
+            taps += load(_STEERING[column], _GRID_SIZE) * responses[row, column]
+        profile += power(taps)
     return profile
 
 
-@kernel
+@part
 def _middle_delay(profile: FloatArray, span_samples: int) -> float:
     """The middle of the span that holds the most energy."""
-    if span_samples == 0:
-        peak = 1 + int(np.argmax(profile[1:-1]))
-        before, here, after = np.sqrt(profile[peak - 1 : peak + 2])
-        shift = 0.5 * (after - before) / max(2 * here - before - after, 1e-3 * here + 1e-30)
-        return float(_GRID_DELAYS[peak] + _GRID_STEP * min(max(shift, -1.0), 1.0))
     # A path is a lobe, not a point: the margin lets one sit at the very edge of the span.
-    width = min(int((span_samples + 2) / _GRID_STEP) + 1, _GRID_SIZE)
-    energy = best_energy = profile[:width].sum()
-    best_first = 0
-    for first in range(1, _GRID_SIZE - width + 1):
-        energy += profile[first + width - 1] - profile[first - 1]
-        if energy > best_energy:
-            best_energy, best_first = energy, first
-    return float(_GRID_DELAYS[best_first] + _GRID_STEP * (width - 1) / 2)
+    width = min(int((span_samples + 2) / _GRID_STEP) + 1, _GRID_SIZE) if span_samples else 1
+    energy, best_energy, best_first = 0.0, -1.0, 0
+    for last in range(_GRID_SIZE):
+        energy += profile[last] - (profile[last - width] if last >= width else 0.0)
+        if last >= width - 1 and energy > best_energy:
+            best_energy, best_first = energy, last - width + 1
+    middle = (width - 1) / 2
+    if width == 1 and 0 < best_first < _GRID_SIZE - 1:
+        # A single path lies at the top of the parabola through its lobe.
+        before, after = np.sqrt(profile[best_first - 1]), np.sqrt(profile[best_first + 1])
+        here = np.sqrt(profile[best_first])
+        middle = 0.5 * (after - before) / max(2 * here - before - after, 1e-3 * here + 1e-30)
+    return float(_GRID_DELAYS[best_first] + _GRID_STEP * middle)

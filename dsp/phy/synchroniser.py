@@ -3,8 +3,10 @@
 import numpy as np
 
 from dsp.arrays import FloatArray, Samples
-from dsp.compiled import kernel
-from dsp.phy.detector import WINDOW_CHUNKS, chunk_correlations
+from dsp.compiled import kernel, part
+from dsp.phy.demodulator import period_ramp
+from dsp.phy.detector import WINDOW_CHUNKS, correlate_chunks
+from dsp.phy.lanes import conjugate, fill, join, load, phasors, power, store, total
 from dsp.phy.numerology import (
     CARRIER_BINS,
     CARRIER_COUNT,
@@ -20,7 +22,9 @@ _EARLY = 64
 # Far enough to see the true peak when the candidate sits on its echo one period before.
 _LATE = 128
 _LAG_COUNT = _EARLY + _LATE
-_PATH_WINDOW = 14
+_SEGMENT = _LAG_COUNT + 2 * FFT_SIZE
+_PATH_WINDOW = GUARD_SAMPLES + 1
+_REPEATED_SAMPLES = TRAINING_SAMPLES - FFT_SIZE - GUARD_SAMPLES
 _TRUSTED_SHIFT = 40
 _ATTEMPTS = 2
 # The filter's output is 1 per port on noise, and 128 SNR / (1 + SNR) on a frame.
@@ -33,10 +37,11 @@ LOOK_AHEAD_SAMPLES = _ATTEMPTS * _LATE + 2 * TRAINING_SAMPLES
 def _long_period() -> Samples:
     grid = np.zeros(FFT_SIZE, complex)
     grid[CARRIER_BINS] = LONG_TRAINING
-    return (np.fft.ifft(grid) * FFT_SIZE / np.sqrt(CARRIER_COUNT)).astype(np.complex64)
+    return np.array(np.fft.ifft(grid) * FFT_SIZE / np.sqrt(CARRIER_COUNT), np.complex64)
 
 
-_LONG_PERIOD = _long_period()
+_MATCHED_FILTER = _long_period().conj()
+_OFFSETS = np.arange(SHORT_PERIOD, dtype=np.float32)
 
 
 @kernel
@@ -48,15 +53,20 @@ def synchronise(samples: Samples, candidate: int, dc: Samples) -> tuple[bool, in
     """
     start = middle = candidate
     step_rad = 0.0
+    correlations = np.empty(WINDOW_CHUNKS, np.complex64)
+    profile = np.empty(_LAG_COUNT, np.float32)
+    scratch = np.empty((3, _SEGMENT), np.float32)
     for attempt in range(_ATTEMPTS):
         guess = middle
-        step_rad = _coarse_step(samples, guess)
-        found, start, middle = _find_paths(samples, guess, step_rad)
-        if not found and abs(step_rad) * SHORT_PERIOD > 0.85 * np.pi:
+        step_rad = _coarse_step(samples, guess, correlations)
+        score, start, middle = _find_paths(samples, guess, step_rad, scratch, profile)
+        if abs(step_rad) * SHORT_PERIOD > 0.85 * np.pi:
             # Near the end of its range, the short field cannot tell the offset's sign.
-            step_rad -= np.sign(step_rad) * 2 * np.pi / SHORT_PERIOD
-            found, start, middle = _find_paths(samples, guess, step_rad)
-        if not found:
+            alias_rad = step_rad - np.sign(step_rad) * 2 * np.pi / SHORT_PERIOD
+            rival = _find_paths(samples, guess, alias_rad, scratch, profile)
+            if rival[0] > score:
+                (score, start, middle), step_rad = rival, alias_rad
+        if score < _LEAST_SCORE + len(samples):
             return False, candidate, candidate, 0.0
         if attempt == 0 and abs(middle - guess) <= _TRUSTED_SHIFT:
             break
@@ -67,17 +77,26 @@ def synchronise(samples: Samples, candidate: int, dc: Samples) -> tuple[bool, in
     return True, start, middle, step_rad
 
 
-@kernel
-def _coarse_step(samples: Samples, start: int) -> float:
-    total = chunk_correlations(samples, start, WINDOW_CHUNKS).sum()
-    return float(np.arctan2(total.imag, total.real)) / SHORT_PERIOD
-
-
-@kernel
-def _find_paths(samples: Samples, guess: int, step_rad: float) -> tuple[bool, int, int]:
-    profile = np.zeros(_LAG_COUNT, np.float32)
+@part
+def _coarse_step(samples: Samples, start: int, correlations: Samples) -> float:
+    summed = 0j
     for port in range(len(samples)):
-        _add_matched_power(samples[port, guess + _LONG_START - _EARLY :], step_rad, profile)
+        correlate_chunks(samples[port], start, correlations)
+        for correlation in correlations:
+            summed += correlation
+    return float(np.arctan2(summed.imag, summed.real)) / SHORT_PERIOD
+
+
+@part
+def _find_paths(
+    samples: Samples, guess: int, step_rad: float, scratch: FloatArray, profile: FloatArray
+) -> tuple[float, int, int]:
+    """The best score within a guard interval, and the start by its strongest and middle path."""
+    for lag in range(_LAG_COUNT):
+        profile[lag] = 0
+    for port in range(len(samples)):
+        row = samples[port, guess + _LONG_START - _EARLY :]
+        _add_matched_power(row, step_rad, scratch[0], scratch[1], scratch[2], profile)
     floor = len(samples) + 2 * np.sqrt(len(samples))
     score, best_score, best_end = 0.0, 0.0, 0
     for lag in range(_LAG_COUNT):
@@ -86,87 +105,80 @@ def _find_paths(samples: Samples, guess: int, step_rad: float) -> tuple[bool, in
             score -= max(profile[lag - _PATH_WINDOW] - floor, 0.0)
         if score > best_score + 1e-6:
             best_score, best_end = score, lag + 1
-    if best_score < _LEAST_SCORE + len(samples):
-        return False, guess, guess
     window_start = max(best_end - _PATH_WINDOW, 0)
-    strongest = window_start + int(np.argmax(profile[window_start:best_end]))
+    strongest = window_start
+    for lag in range(window_start, best_end):
+        strongest = lag if profile[lag] > profile[strongest] else strongest
     first = last = strongest
     for lag in range(window_start, best_end):
         if profile[lag] > max(floor + 4, 0.08 * profile[strongest]):
             first, last = min(first, lag), max(last, lag)
-    return True, guess - _EARLY + strongest, guess - _EARLY + (first + last) // 2
+    return best_score, guess - _EARLY + strongest, guess - _EARLY + (first + last) // 2
 
 
-@kernel
-def _add_matched_power(row: Samples, step_rad: float, profile: FloatArray) -> None:
+@part
+def _add_matched_power(
+    row: Samples,
+    step_rad: float,
+    real: FloatArray,
+    imaginary: FloatArray,
+    energies: FloatArray,
+    profile: FloatArray,
+) -> None:
     """Correlate with both long periods at each lag, relative to the energy under them."""
-    length = _LAG_COUNT + 2 * FFT_SIZE
-    mean = row[:length].sum() / length
-    turned = np.empty(length, np.complex128)
-    energy = np.zeros(length + 1)
-    step, turn = np.exp(-1j * step_rad), 1 + 0j
-    for index in range(length):
-        value = (row[index] - mean) * turn
-        turn *= step
-        turned[index] = value
-        energy[index + 1] = energy[index] + value.real**2 + value.imag**2
-    if energy[length] == 0:
-        return
+    mean = 0j
+    for first in range(0, _SEGMENT, FFT_SIZE):
+        mean += total(load(row[first:], FFT_SIZE)) / _SEGMENT
+    ramp, stride = period_ramp(step_rad), np.exp(-1j * step_rad * FFT_SIZE)
     # The two periods are equal, so they are added first and filtered once.
-    scale = 1 / np.sqrt(energy[length])
-    real = np.empty(_LAG_COUNT + FFT_SIZE, np.float32)
-    imaginary = np.empty(_LAG_COUNT + FFT_SIZE, np.float32)
-    for index in range(_LAG_COUNT + FFT_SIZE):
-        folded = turned[index] + turned[index + FFT_SIZE]
-        real[index], imaginary[index] = folded.real * scale, folded.imag * scale
-    matched_real = np.zeros(_LAG_COUNT, np.float32)
-    matched_imaginary = np.zeros(_LAG_COUNT, np.float32)
-    for offset in range(FFT_SIZE):
-        tap = _LONG_PERIOD[offset]
-        for lag in range(_LAG_COUNT):
-            at = np.uint64(lag + offset)
-            matched_real[lag] += real[at] * tap.real + imaginary[at] * tap.imag
-            matched_imaginary[lag] += imaginary[at] * tap.real - real[at] * tap.imag
-    for lag in range(_LAG_COUNT):
-        share = (energy[lag + 2 * FFT_SIZE] - energy[lag]) / energy[length] + 1e-9
-        profile[lag] += (matched_real[lag] ** 2 + matched_imaginary[lag] ** 2) / share
+    for first in range(0, _SEGMENT - FFT_SIZE, FFT_SIZE):
+        earlier = load(row[first:], FFT_SIZE) - mean
+        later = load(row[first + FFT_SIZE :], FFT_SIZE) - mean
+        folded = (earlier + later * stride) * ramp
+        store(real[first:], folded.real)
+        store(imaginary[first:], folded.imag)
+        store(energies[first:], power(earlier) + power(later))
+        ramp *= stride
+    for first in range(0, _LAG_COUNT, FFT_SIZE):
+        matched, energy = fill(0j, FFT_SIZE), fill(1e-36, FFT_SIZE)
+        for offset in range(FFT_SIZE):
+            at = np.uint64(first + offset)
+            window = join(load(real[at:], FFT_SIZE), load(imaginary[at:], FFT_SIZE))
+            matched += window * _MATCHED_FILTER[offset]
+            energy += load(energies[at:], FFT_SIZE)
+        store(profile[first:], load(profile[first:], FFT_SIZE) + power(matched) / energy)
 
 
-@kernel
+@part
 def _estimate_dc(samples: Samples, start: int, step_rad: float, dc: Samples) -> None:
     """Each short period sums to zero once the offset is undone; what is left is DC.
 
     A plain mean would take in the subcarrier that the frequency offset has moved onto 0 Hz.
     """
-    ramp = np.exp(-1j * step_rad * np.arange(SHORT_PERIOD))
-    ramp /= ramp.sum()
+    ramp = phasors(load(_OFFSETS, SHORT_PERIOD) * -step_rad)
+    ramp *= total(ramp).conjugate() / abs(total(ramp)) ** 2
     for port in range(len(samples)):
-        total, energy = 0j, 0.0
+        summed, energy = 0j, 0.0
         for chunk in range(WINDOW_CHUNKS):
             first = start + GUARD_SAMPLES // 2 + chunk * SHORT_PERIOD
-            level = 0j
-            for offset in range(SHORT_PERIOD):
-                level += samples[port, first + offset] * ramp[offset]
-            total += level
+            level = np.complex128(total(load(samples[port, first:], SHORT_PERIOD) * ramp))
+            summed += level
             energy += level.real**2 + level.imag**2
-        mean = total / WINDOW_CHUNKS
-        power = mean.real**2 + mean.imag**2
-        variance = (energy / WINDOW_CHUNKS - power) / (WINDOW_CHUNKS - 1)
+        mean = summed / WINDOW_CHUNKS
+        mean_power = mean.real**2 + mean.imag**2
+        variance = (energy / WINDOW_CHUNKS - mean_power) / (WINDOW_CHUNKS - 1)
         # Subtracting an estimate that is only noise would add noise.
-        dc[port] = mean if power > 5 * variance else 0
+        dc[port] = mean if mean_power > 5 * variance else 0
 
 
-@kernel
+@part
 def _fine_step(samples: Samples, start: int, step_rad: float, dc: Samples) -> float:
     first = start + TRAINING_SAMPLES + GUARD_SAMPLES // 2
-    total = 0j
+    summed = 0j
     for port in range(len(samples)):
-        product, energy = 0j, 1e-300
-        for index in range(first, first + TRAINING_SAMPLES - FFT_SIZE - GUARD_SAMPLES):
-            earlier = np.complex128(samples[port, index] - dc[port])
-            later = np.complex128(samples[port, index + FFT_SIZE] - dc[port])
-            product += later * earlier.conjugate()
-            energy += earlier.real**2 + earlier.imag**2 + later.real**2 + later.imag**2
-        total += product / energy
-    total *= np.exp(-1j * step_rad * FFT_SIZE)
-    return step_rad + float(np.arctan2(total.imag, total.real)) / FFT_SIZE
+        earlier = load(samples[port, first:], _REPEATED_SAMPLES) - dc[port]
+        later = load(samples[port, first + FFT_SIZE :], _REPEATED_SAMPLES) - dc[port]
+        energy = total(power(earlier) + power(later)) + 1e-36
+        summed += total(later * conjugate(earlier)) / energy
+    summed *= np.exp(-1j * step_rad * FFT_SIZE)
+    return step_rad + float(np.arctan2(summed.imag, summed.real)) / FFT_SIZE

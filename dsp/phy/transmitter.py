@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from dsp.arrays import Bits, IntArray, Samples
+from dsp.arrays import IntArray, Samples
 from dsp.compiled import kernel
 from dsp.errors import InputError
 from dsp.phy.equaliser import spread_symbols
-from dsp.phy.header import Header, header_bits
-from dsp.phy.mapping import map_bits
+from dsp.phy.header import Header
+from dsp.phy.mapping import data_symbols, signal_symbol
 from dsp.phy.numerology import (
     CARRIER_BINS,
     CARRIER_COUNT,
@@ -19,9 +19,7 @@ from dsp.phy.numerology import (
     FFT_SIZE,
     GUARD_SAMPLES,
     MAX_PSDU_BYTES,
-    SERVICE_BITS,
     SYMBOL_SAMPLES,
-    TAIL_BITS,
     TRAINING_SAMPLES,
 )
 from dsp.phy.preamble import (
@@ -31,8 +29,8 @@ from dsp.phy.preamble import (
     SHORT_TRAINING,
     delay_response,
 )
-from dsp.phy.rates import SIGNAL_RATE, find_rate
-from dsp.phy.scrambler import DEFAULT_SEED, scramble
+from dsp.phy.rates import find_rate
+from dsp.phy.scrambler import DEFAULT_SEED, check_seed
 
 FRAME_RMS = math.sqrt(CARRIER_COUNT * (1 - 0.5 / SYMBOL_SAMPLES)) / FFT_SIZE
 """RMS amplitude at the standard's scale. Windowing halves the power of one sample per symbol."""
@@ -72,6 +70,7 @@ def modulate(
     """
     if not 1 <= len(psdu) <= MAX_PSDU_BYTES:
         raise InputError(f"a PSDU holds 1 to {MAX_PSDU_BYTES} bytes, not {len(psdu)}")
+    check_seed(scrambler_seed)
     spectra = frame_spectra(header, data_symbols(psdu, header, scrambler_seed))
     if cyclic_delays:
         spectra = spectra * np.array([[delay_response(delay)] for delay in cyclic_delays])
@@ -84,24 +83,9 @@ def modulate(
     return _join_fields(scipy.fft.ifft(grid, overwrite_x=True), layout, header.sample_count)
 
 
-def data_symbols(psdu: bytes, header: Header, scrambler_seed: int) -> Samples:
-    """The values of the data symbols with their pilots, shaped ``(symbols, 52)``."""
-    return map_bits(data_bits(psdu, header, scrambler_seed), header.rate, first_symbol=1)
-
-
-def data_bits(psdu: bytes, header: Header, scrambler_seed: int) -> Bits:
-    """SERVICE, PSDU, tail and padding, scrambled."""
-    bits = np.zeros(header.symbol_count * header.rate.data_bits_per_symbol, np.uint8)
-    tail = SERVICE_BITS + 8 * len(psdu)
-    bits[SERVICE_BITS:tail] = np.unpackbits(np.frombuffer(psdu, np.uint8), bitorder="little")
-    scrambled = scramble(bits, scrambler_seed)
-    scrambled[tail : tail + TAIL_BITS] = 0
-    return scrambled
-
-
 def frame_spectra(header: Header, data: Samples) -> Samples:
     """The subcarrier values of each field in turn, shaped ``(streams, fields, 52)``."""
-    signal = map_bits(header_bits(header), SIGNAL_RATE, first_symbol=0)[0]
+    signal = signal_symbol(header)
     opening = np.array([SHORT_TRAINING, LONG_TRAINING, signal])
     if header.streams == 1:
         return np.concatenate([opening, data])[None]

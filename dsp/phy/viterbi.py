@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from dsp.arrays import Bits
 from dsp.compiled import kernel
 from dsp.phy.code import MEMORY, OUTPUTS, STATE_COUNT
+from dsp.phy.vectors import broadcast, shuffle
 
 SOFT_LIMIT = 255
 """Soft values lie within plus and minus this. Positive means 1, and 0 means unknown."""
@@ -33,16 +34,6 @@ _BRANCH_SIGNS = (2 * OUTPUTS[:STATE_COUNT:2].astype(int) - 1).T.tolist()
 _RIFFLE = [lane + half * _LANES for lane in range(_LANES) for half in (0, 1)]
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), lanes)
-    return builder.shuffle_vector(first, second, mask)
-
-
-def _broadcast(builder: Any, value: Any) -> Any:
-    vector = builder.insert_element(ir.Constant(_METRICS, None), value, ir.IntType(32)(0))
-    return _shuffle(builder, vector, vector, [0] * _LANES)
-
-
 def _select(builder: Any, from_low: Any, from_high: Any) -> tuple[Any, Any]:
     """The better metric in each lane, and one bit per lane that is set where it is the second."""
     high_wins = builder.icmp_signed(">", from_high, from_low)
@@ -53,15 +44,15 @@ def _select(builder: Any, from_low: Any, from_high: Any) -> tuple[Any, Any]:
 def _add_compare_select(builder: Any, low: Any, high: Any, soft: list[Any]) -> tuple[Any, Any, Any]:
     """One trellis step: the metrics of states 0-31 and 32-63, and the 64 decisions."""
     first, second = (
-        builder.mul(_broadcast(builder, value), ir.Constant(_METRICS, signs))
+        builder.mul(broadcast(builder, value, _LANES), ir.Constant(_METRICS, signs))
         for value, signs in zip(soft, _BRANCH_SIGNS, strict=True)
     )
     branch = builder.add(first, second)
     even, even_choices = _select(builder, builder.add(low, branch), builder.sub(high, branch))
     odd, odd_choices = _select(builder, builder.sub(low, branch), builder.add(high, branch))
     return (
-        _shuffle(builder, even, odd, _RIFFLE[:_LANES]),
-        _shuffle(builder, even, odd, _RIFFLE[_LANES:]),
+        shuffle(builder, even, odd, _RIFFLE[:_LANES]),
+        shuffle(builder, even, odd, _RIFFLE[_LANES:]),
         builder.or_(even_choices, builder.shl(odd_choices, ir.IntType(64)(_LANES))),
     )
 
@@ -85,7 +76,7 @@ def _run_steps(_: Any, metrics: Any, soft: Any, decisions: Any, first: Any, last
             targets = (low, high, builder.gep(decision_data, [loop.index]))
             for result, target in zip(results, targets, strict=True):
                 builder.store(result, target)
-        reference = _shuffle(builder, builder.load(low), builder.load(low), [0] * _LANES)
+        reference = shuffle(builder, builder.load(low), builder.load(low), [0] * _LANES)
         for half, at in zip((low, high), stored, strict=True):
             builder.store(builder.sub(builder.load(half), reference), at, align=2)
 

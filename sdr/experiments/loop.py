@@ -15,10 +15,10 @@ from dsp.antennas.waveforms import combine, frame_streams, scheme_header, spread
 from dsp.arrays import FloatArray, Samples
 from dsp.errors import InputError
 from dsp.phy.estimators import PERFECT_ESTIMATOR
+from dsp.phy.mapping import data_symbols
 from dsp.phy.oracle import decode_with_true_channel
 from dsp.phy.receiver import decode
 from dsp.phy.scrambler import PERIOD
-from dsp.phy.transmitter import data_symbols
 from dsp.power import varying_power
 from sdr.experiments.packets import PacketTag, build_psdu
 from sdr.experiments.randomness import Stream, burst_generator
@@ -68,9 +68,12 @@ class BurstLoop:
                 continue
             transmission = self.transmit(point, burst, scheme, networks)
             reception = radio.exchange(transmission)
+            if reception is None:
+                outcomes.update(dict.fromkeys(chosen))
+                continue
             truth = self._truth(radio, transmission)
             for pairing in chosen:
-                outcomes[pairing] = reception and self.receive(
+                outcomes[pairing] = self.receive(
                     transmission, reception, pairing.combiner, networks, truth
                 )
         return outcomes

@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from hwconfig.antennas import Antenna
+from hwconfig.patterns import pattern_csv
 from sdr.experiments.scenario import Scenario
 
 SCENARIO_FILE = "scenario.toml"
@@ -19,8 +20,8 @@ def scenario_files(scenario: Scenario) -> dict[str, str]:
     """The text of ``scenario.toml`` and of each pattern that it names, by relative path."""
     files: dict[str, str] = {}
     values = scenario.model_dump(mode="json", exclude_none=True)
-    values["tx"]["schemes"] = list(scenario.tx.scheme_names)
-    values["rx"]["combiners"] = list(scenario.rx.combiner_names)
+    values["tx"] = {"schemes": list(scenario.tx.scheme_names)} | values["tx"]
+    values["rx"] = {"combiners": list(scenario.rx.combiner_names)} | values["rx"]
     for end, settings in (("tx", scenario.tx), ("rx", scenario.rx)):
         values[end]["antennas"] = [
             _antenna_values(antenna, f"{end}{index}", files)
@@ -37,8 +38,6 @@ def scenario_fingerprint(scenario: Scenario) -> str:
 def _antenna_values(antenna: Antenna, place: str, files: dict[str, str]) -> dict[str, Any]:
     pattern = antenna.pattern
     if not antenna.is_built_in:
-        from hwconfig.patterns import pattern_csv
-
         # The cut is stored as it was used, so the options that chose it are not needed again.
         stem = re.sub(r"[^\w.-]", "_", PureWindowsPath(pattern).stem).removeprefix(f"{place}-")
         pattern = f"{_PATTERN_FOLDER}/{place}-{stem[:60]}.csv"

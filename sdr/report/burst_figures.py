@@ -36,7 +36,7 @@ def burst_error_figure(rows: Sequence[Row]) -> Figure:
         seen = brep > 0
         axes.plot(snr_db, np.where(seen, brep, np.nan), **style)
         axes.vlines(snr_db[seen], low[seen], high[seen], color=style["color"], linewidth=0.9)
-        axes.plot(snr_db[~seen], high[~seen], **style | {"linestyle": "none"})
+        axes.plot(snr_db[~seen], high[~seen], **_style(scheme, linestyle="none"))
         axes.vlines(snr_db[~seen], high[~seen] / 2, high[~seen], color=style["color"], lw=0.9)
         axes.plot(snr_db[~seen], high[~seen] / 2, "v", color=style["color"], markersize=3.5)
     lowest = min(row.brep_low if row.burst_errors else row.brep_high / 2 for row in rows)
@@ -51,14 +51,16 @@ def estimate_figure(rows: Sequence[Row], estimates: Sequence[EstimatedCurve]) ->
     """The fast estimate as lines, thin where it extrapolates, with the counts as markers."""
     figure, panels = _panels(rows, _SNR_LABEL, f"{_BREP_LABEL} (estimate)")
     for estimate in estimates:
-        axes, style = panels[estimate.combiner], _style(estimate.scheme) | {"marker": "none"}
+        axes = panels[estimate.combiner]
         brep = np.maximum(estimate.brep, _LOWEST_ESTIMATE / 100)
         calibrated = np.where(estimate.extrapolated, np.nan, brep)
-        axes.plot(estimate.snr_db, brep, **style | {"linewidth": 0.7})
-        axes.plot(estimate.snr_db, calibrated, **style | {"linewidth": 2.2})
+        axes.plot(estimate.snr_db, brep, **_style(estimate.scheme, marker="none", linewidth=0.7))
+        axes.plot(
+            estimate.snr_db, calibrated, **_style(estimate.scheme, marker="none", linewidth=2.2)
+        )
     for axes, scheme, _, curve in _curves(panels, [row for row in rows if row.burst_errors]):
         points = [(row.snr_db, row.brep) for row in curve]
-        axes.plot(*np.transpose(points), **_style(scheme) | {"linestyle": "none"})
+        axes.plot(*np.transpose(points), **_style(scheme, linestyle="none"))
     for axes in panels.values():
         axes.set(yscale="log", ylim=(_LOWEST_ESTIMATE, 2))
     return figure
@@ -72,8 +74,8 @@ def packet_snr_figure(rows: Sequence[Row]) -> Figure:
             10 * np.log10(np.maximum(snr, 10 ** (_LOWEST_PACKET_DB / 10)))
             for snr in (row.first_burst_theory, row.first_burst_measured)
         )
-        axes.plot(theory_db, **_style(scheme) | {"marker": "none"})
-        axes.plot(measured_db, **_style(scheme) | {"linestyle": "none"})
+        axes.plot(theory_db, **_style(scheme, marker="none"))
+        axes.plot(measured_db, **_style(scheme, linestyle="none"))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return figure
 
@@ -88,8 +90,8 @@ def angle_figure(rows: Sequence[Row]) -> Figure:
     return figure
 
 
-def _style(scheme: str) -> dict[str, Any]:
-    return curve_style(list(SCHEMES).index(scheme))
+def _style(scheme: str, **changes: Any) -> dict[str, Any]:
+    return curve_style(list(SCHEMES).index(scheme)) | changes
 
 
 def _panels(rows: Sequence[Row], x_label: str, y_label: str) -> tuple[Figure, dict[str, Axes]]:

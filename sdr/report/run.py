@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dsp.antennas.pattern import BUILT_IN_PATTERNS
 from dsp.arrays import FloatArray
 from sdr.experiments.results import Results, Row
 from sdr.experiments.scenario import Scenario
@@ -94,7 +95,9 @@ def _pattern_section(scenario: Scenario) -> Section:
         ("Sender", scenario.tx.antennas, scenario.tx_array()),
         ("Receiver", scenario.rx.antennas, scenario.rx_array()),
     )
-    for panel, (title, antennas, array) in zip(figure.subfigures(1, 2), ends, strict=True):
+    grid = figure.add_gridspec(1, len(ends))
+    for column, (title, antennas, array) in enumerate(ends):
+        panel = figure.add_subfigure(grid[column])
         power = np.maximum(np.abs(array.response(azimuth_rad)) ** 2, 1e-30)
         curves = {
             f"{index}: {antenna.pattern}": (azimuth_rad, 10 * np.log10(power[:, index]))
@@ -106,7 +109,7 @@ def _pattern_section(scenario: Scenario) -> Section:
         draw_patterns(axes, curves)
         panel.suptitle(title)
     text = "The scenario's antennas from above, with the vehicle heading up."
-    if any(antenna.is_built_in for _, antennas, _ in ends for antenna in antennas):
+    if any(antenna.pattern in BUILT_IN_PATTERNS for _, antennas, _ in ends for antenna in antennas):
         text += " Built-in patterns are synthetic, with a mean gain of 0 dBi."
     return Section("Antenna patterns", text, png_bytes(figure))
 
