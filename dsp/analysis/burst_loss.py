@@ -60,7 +60,9 @@ def _accumulate(
     for burst in range(len(weights)):
         first_db = np.inf
         for packet in range(offsets_db.shape[1]):
-            first_db = min(first_db, hopeless_db / scales[burst, packet] - offsets_db[burst, packet])
+            first_db = min(
+                first_db, hopeless_db / scales[burst, packet] - offsets_db[burst, packet]
+            )
         first = int(np.searchsorted(snr_db, first_db))
         totals[0, first] += weights[burst]
         for level in range(first, len(snr_db)):

@@ -8,7 +8,7 @@ from dsp.antennas.combiners import Ports
 from dsp.arrays import FloatArray
 
 _AZIMUTH_RAD = np.radians(np.arange(3600) / 10)
-_TIE = 1e-6
+_TIE_DB = 0.001
 
 
 def equivalent_gain(gains: ArrayLike, ports: Ports | None = None) -> FloatArray:
@@ -37,7 +37,7 @@ def worst_azimuths_rad(array: AntennaArray, ports: Ports | None = None) -> Float
     A stretch of equal gain counts once, by its middle. An ideal omni has no such direction.
     """
     gain = equivalent_gain(array.response(_AZIMUTH_RAD), ports)
-    lowest = gain <= gain.min() * (1 + _TIE)
+    lowest = gain <= gain.min() * 10 ** (_TIE_DB / 10)
     # Starting outside a stretch keeps one that spans 0 degrees whole.
     shift = int(np.argmin(lowest))
     edges = np.flatnonzero(np.diff(np.roll(lowest, -shift), append=lowest[shift]))

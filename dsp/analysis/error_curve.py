@@ -1,7 +1,7 @@
 """Packet error probability against SNR, fitted to packets that were decoded or lost.
 
-Decoding errors within a packet are rare events of rate ``r``, so ``PER = 1 - exp(-r)``. A union
-bound makes ``ln r`` fall in line with the linear SNR; we let the data bend that line a little.
+Decoding errors within a packet are rare events of rate ``r``, so ``PER = 1 - exp(-r)``.
+``ln r`` falls in line with a power of the SNR: 1 by the union bound, and less in a real receiver.
 """
 
 from dataclasses import dataclass
@@ -15,11 +15,11 @@ from dsp.arrays import BoolArray, FloatArray
 _NEPER_PER_DB = np.log(10) / 10
 _MARGINS_DB = np.linspace(-20, 20, 4001)
 # One freak packet must not drag the whole curve.
-_STRAY_SHARE = 1e-4
-_COUNTED_ERRORS = 10
-# Means and deviations of weak priors. They decide only what the packets leave open.
+_STRAY_SHARE = 1e-5
+_COUNTED_ERRORS = 3
+# Means and deviations of priors. They decide only what the packets leave open.
 _LOG_STEEPNESS_PRIOR = (np.log(8), 1.0)
-_BEND_PRIOR = (0.7, 0.5)
+_BEND_PRIOR = (0.5, 0.15)
 _SHIFT_DEVIATION = 1.0
 _STRETCH_DEVIATION = 0.1
 
@@ -55,7 +55,9 @@ class ErrorCurve:
 
     def margin_at_db(self, log_rate: ArrayLike) -> FloatArray:
         """The inverse of ``log_rate``."""
-        return np.asarray(np.interp(-np.asarray(log_rate), -self.log_rate(_MARGINS_DB), _MARGINS_DB))
+        return np.asarray(
+            np.interp(-np.asarray(log_rate), -self.log_rate(_MARGINS_DB), _MARGINS_DB)
+        )
 
 
 def fit_error_curve(snr_db: FloatArray, features: FloatArray, lost: BoolArray) -> ErrorCurve:
@@ -81,13 +83,13 @@ def fit_error_curve(snr_db: FloatArray, features: FloatArray, lost: BoolArray) -
         return float(prior @ prior / 2 - np.log(likelihood).sum())
 
     # Starting gentle lets packets far from the first guess pull on the curve.
-    guess_db = np.sort(snr_db)[min(np.count_nonzero(lost), len(lost) - 1)]
+    guess_db = np.sort(snr_db)[min(int(lost.sum()), len(lost) - 1)]
     start = np.r_[guess_db, 1.0, _BEND_PRIOR[0], np.zeros(2 * count)]
     bounds = [(None, None), (-1, 4), (0.05, 2), *[(-5, 5)] * (2 * count)]
     return curve_of(minimize(surprise, start, method="L-BFGS-B", bounds=bounds).x)
 
 
 def counted_margin_db(curve: ErrorCurve, margins_db: FloatArray) -> float:
-    """Beyond this margin, packets sent at ``margins_db`` see under ten errors in all."""
+    """Beyond this margin, packets sent at ``margins_db`` see under three errors in all."""
     descending_db = np.sort(margins_db)[::-1]
     return float(np.interp(_COUNTED_ERRORS, np.cumsum(curve.per(descending_db)), descending_db))

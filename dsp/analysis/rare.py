@@ -58,7 +58,9 @@ def tail_points(
 
 def _lattice(dimensions: int, count: int, generator: np.random.Generator) -> FloatArray:
     """Multiples of the square roots of primes spread more evenly than random points."""
-    primes = [n for n in range(2, 8 * dimensions) if all(n % d for d in range(2, math.isqrt(n) + 1))]
+    primes = [
+        n for n in range(2, 8 * dimensions) if all(n % d for d in range(2, math.isqrt(n) + 1))
+    ]
     steps = np.sqrt(primes[:dimensions])[:, None]
     return np.asarray((steps * np.arange(count) + generator.random((dimensions, 1))) % 1)
 

@@ -107,7 +107,9 @@ class SlopeSpace:
         of a longer burst.
         """
         shares = generator.uniform(-0.5, 0.5, (count, len(self.mapping)))
-        points = self.burst + generator.integers(-self.burst, self.burst + 2, (count // 2, 1)).clip(0)
+        points = self.burst + generator.integers(-self.burst, self.burst + 2, (count // 2, 1)).clip(
+            0
+        )
         shares[: count // 2] = np.rint(shares[: count // 2] * points) / points
         return 2 * self.limit_rad_s * shares
 
@@ -150,7 +152,7 @@ def _evolve(
     """Ever fewer parents have ever more children, ever nearer. Children inherit worst phases."""
     antennas = objective.rx_count + objective.tx_count
     starts = min(3 * (antennas - 2), 32)
-    cost = objective.case_count * starts * _SWEEPS * 6 * antennas**2
+    cost: float = objective.case_count * starts * _SWEEPS * 6 * antennas**2
     cost += objective.values * (starts * _SWEEPS / 2 + 20)
     enough = _POPULATION_PER_SLOPE * len(space.mapping)
     population = int(np.clip(operations / (cost * _GENERATIONS), 4, enough))

@@ -50,7 +50,7 @@ def default_tx_slopes(tx_count: int, port_size: int, burst: int, period_s: float
     """
     if tx_count * port_size <= burst or tx_count == 1:
         return paper_slopes(tx_count, (tuple(range(port_size)),), port_size, burst, period_s)[0]
-    return np.array(_searched_steps_rad(tx_count, port_size, burst)) / period_s
+    return np.asarray(np.divide(_searched_steps_rad(tx_count, port_size, burst), period_s))
 
 
 @functools.cache

@@ -89,7 +89,11 @@ def _print_design(result: "Design") -> None:
     print(f"Worst loss of sum-SNR, with {gains}: {_loss(result.worst_loss_db)}\n")
     if len(result.periods) > 1 or not result.optimal:
         print_table(
-            ("Period", "Loss", f"Loss with the paper's slopes for {result.periods[0].period_s:g} s"),
+            (
+                "Period",
+                "Loss",
+                f"Loss with the paper's slopes for {result.periods[0].period_s:g} s",
+            ),
             [
                 (f"{row.period_s:g} s", _loss(row.loss_db), _loss(row.paper_loss_db))
                 for row in result.periods
@@ -100,7 +104,9 @@ def _print_design(result: "Design") -> None:
         ("Phase shifters at both ends", "Worst loss"),
         [
             (
-                f"{row.phase_bits}-bit" if row.phase_bits else f"{100 * row.slope_error:g} % slope error",
+                f"{row.phase_bits}-bit"
+                if row.phase_bits
+                else f"{100 * row.slope_error:g} % slope error",
                 _loss(row.loss_db),
             )
             for row in result.tolerances

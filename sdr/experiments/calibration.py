@@ -24,11 +24,16 @@ _GROUP = 8
 _SURVEY_DB = np.linspace(-12, 42, 8 * _GROUP)
 _SURVEY_TOP = 12
 _APPROACH_DB = np.linspace(-3, 3, 12 * _GROUP)
-_ROUND_SHARES = (0.25, 0.75)
+_FIRST_ROUND_PACKETS = 320
+_LAST_ROUND_PACKETS = 1000
+_USUAL_STEEPNESS = 10
+
+MAX_PROBES = 5600
+"""The most packets that a calibration decodes."""
 
 
 class ProbeChannels(NamedTuple):
-    """Flat channels, one for each packet of a calibration."""
+    """``MAX_PROBES`` flat channels in random order, one for each packet of a calibration."""
 
     matrices: ComplexArray
     """``(packets, ports, tx antennas)``, scaled to a normalised SNR of 1."""
@@ -43,7 +48,7 @@ class Calibration(NamedTuple):
 
 
 def calibrate(scenario: Scenario, scheme: str, channels: ProbeChannels) -> Calibration:
-    """Decode a packet of ``scheme`` through each channel, at the levels that tell the most."""
+    """Decode packets of ``scheme`` through ``channels``, at the levels that tell the most."""
     bench = _Bench(scenario, scheme, channels)
     bench.send(_SURVEY_DB)
     if np.count_nonzero(bench.lost[-_SURVEY_TOP:]) > _SURVEY_TOP // 4:
@@ -52,18 +57,13 @@ def calibrate(scenario: Scenario, scheme: str, channels: ProbeChannels) -> Calib
             "no error curve to estimate from: turn the estimate off"
         )
     bench.send(_SURVEY_DB[np.count_nonzero(bench.lost)] + _APPROACH_DB)
-    # The longer the burst, the nearer to 1 are the packet error rates that lose it.
-    highest_log_rate = math.log(2 + math.log(scenario.traffic.burst))
-    lowest_log_rate = -3.5 - 4 / scenario.traffic.burst
-    remaining = len(channels.matrices) - len(bench.lost)
-    for share in _ROUND_SHARES:
-        curve = bench.fit()
-        count = int(share * remaining) // _GROUP * _GROUP
-        margins_db = curve.margin_at_db(np.linspace(lowest_log_rate, highest_log_rate, count))
-        features = channels.features[len(bench.lost) :][:count]
-        # Mixing the levels spreads each frequency offset over all of them.
-        margins_db = margins_db.reshape(_GROUP, -1).T.ravel()
-        bench.send(curve.thresholds_db(features) + margins_db / curve.scales(features))
+    burst = scenario.traffic.burst
+    bench.send_around(bench.fit(), _FIRST_ROUND_PACKETS, burst)
+    curve = bench.fit()
+    # A gentle curve takes more packets to place, and so does the tail that a short burst needs.
+    effort = (_USUAL_STEEPNESS / curve.steepness) ** 2 * max(1, 4 / burst)
+    count = min(round(max(effort, 0.5) * _LAST_ROUND_PACKETS), MAX_PROBES - len(bench.lost))
+    bench.send_around(curve, count, burst)
     curve = bench.fit()
     margins_db = curve.margin_db(bench.snr_db, channels.features[: len(bench.lost)])
     return Calibration(curve, counted_margin_db(curve, margins_db))
@@ -125,7 +125,9 @@ class _Bench:
     def send(self, snr_db: FloatArray) -> None:
         """Decode one more packet at each level, through the next channels."""
         scenario, done = self._loop.scenario, len(self.lost)
-        matrices = self._channels.matrices[done:][: len(snr_db)] * 10 ** (snr_db / 20)[:, None, None]
+        matrices = (
+            self._channels.matrices[done:][: len(snr_db)] * 10 ** (snr_db / 20)[:, None, None]
+        )
         lost = [self.lost]
         for first in range(0, len(snr_db), _GROUP):
             # Beyond any burst of a simulation, so that no noise is shared with its counts.
@@ -135,6 +137,16 @@ class _Bench:
             outcomes = self._loop.run(_LinkRadio(link), 0, burst).values()
             lost += [outcome.lost for outcome in outcomes if outcome]
         self.snr_db, self.lost = np.concatenate([self.snr_db, snr_db]), np.concatenate(lost)
+
+    def send_around(self, curve: ErrorCurve, count: int, burst: int) -> None:
+        """Decode about ``count`` packets along the part of ``curve`` that bursts depend on."""
+        # The longer the burst, the nearer to 1 are the packet error rates that lose it.
+        ends = -4.5 - 4 / burst, math.log(2 + math.log(burst))
+        log_rates = np.linspace(*ends, count // _GROUP * _GROUP)
+        # Mixing the levels spreads each frequency offset over all of them.
+        margins_db = curve.margin_at_db(log_rates.reshape(_GROUP, -1).T.ravel())
+        features = self._channels.features[len(self.lost) :][: len(margins_db)]
+        self.send(curve.thresholds_db(features) + margins_db / curve.scales(features))
 
     def fit(self) -> ErrorCurve:
         return fit_error_curve(self.snr_db, self._channels.features[: len(self.lost)], self.lost)

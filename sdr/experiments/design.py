@@ -169,11 +169,16 @@ def _reason(problem: DesignProblem, paper_failure: str, optimal: bool) -> str:
 def _tolerances(
     problem: DesignProblem, slopes: Slopes, resolutions: Sequence[int]
 ) -> tuple[Tolerance, ...]:
-    drifts = [Flaw(*pair) for error in _SLOPE_ERRORS for pair in product((error, -error), repeat=2)]
+    drifts = [
+        Flaw(tx, rx) for error in _SLOPE_ERRORS for tx, rx in product((error, -error), repeat=2)
+    ]
     steps = [Flaw(phase_bits=bits) for bits in resolutions]
     drift_db, step_db = np.split(problem.flawed_losses_db(slopes, drifts + steps), [len(drifts)])
     worst_drift_db = drift_db.reshape(len(_SLOPE_ERRORS), -1).max(axis=1).tolist()
     return (
-        *(Tolerance(error, None, db) for error, db in zip(_SLOPE_ERRORS, worst_drift_db, strict=True)),
+        *(
+            Tolerance(error, None, db)
+            for error, db in zip(_SLOPE_ERRORS, worst_drift_db, strict=True)
+        ),
         *(Tolerance(0.0, bits, db) for bits, db in zip(resolutions, step_db.tolist(), strict=True)),
     )

@@ -75,17 +75,18 @@ def _fastest_beat_rad_s(scenario: Scenario) -> float:
     tx, rx = scenario.tx, scenario.rx
     beats_rad_s = [0.0]
     if tx.phase_bits is None and any(SCHEMES[name].ramps for name in tx.scheme_names):
-        beats_rad_s.append(np.ptp(scenario.tx_slopes_rad_s()) * (1 + tx.slope_error))
+        beats_rad_s.append(float(np.ptp(scenario.tx_slopes_rad_s())) * (1 + tx.slope_error))
     if rx.phase_bits is None:
         beats_rad_s += [
-            np.ptp(scenario.rx_slopes_rad_s(name)[list(port)]) * (1 + rx.slope_error)
+            float(np.ptp(scenario.rx_slopes_rad_s(name)[list(port)])) * (1 + rx.slope_error)
             for name in rx.combiner_names
             for port in rx.ports_of(name)
         ]
-    return float(max(beats_rad_s))
+    return max(beats_rad_s)
 
 
 def _run_job(scenario: Scenario, pairings: list[Pairing]) -> list[EstimatedCurve]:
     from sdr.experiments.estimate_job import estimate_family
 
-    return estimate_family(scenario, pairings, frame_scheme(pairings[0].scheme))
+    links = [(scenario, pairing) for pairing in pairings]
+    return estimate_family(links, frame_scheme(pairings[0].scheme))[1]

@@ -14,7 +14,7 @@ from dsp.antennas.network import PhaseNetwork
 from dsp.antennas.schemes import SCHEMES
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.phy.header import Header
-from sdr.experiments.calibration import Calibration, ProbeChannels, calibrate
+from sdr.experiments.calibration import MAX_PROBES, Calibration, ProbeChannels, calibrate
 from sdr.experiments.channel_settings import Angle
 from sdr.experiments.estimated_curve import EstimatedCurve
 from sdr.experiments.loop import build_network
@@ -25,31 +25,32 @@ _GRID_DB = np.arange(-1000, 1001) / 10
 _HIGHEST_BREP = 0.999
 _TARGET_BREP = 1e-6
 _FLOOR_BREP = 1e-12
-_CALIBRATION_PACKETS = 1600
 _WALKERS = 1024
 _FEWEST_WALKERS = 128
 _FULL_EFFORT_VALUES = 64
 
 
 def estimate_family(
-    scenario: Scenario, pairings: Sequence[Pairing], frame_scheme: str
-) -> list[EstimatedCurve]:
-    """Calibrate once with the frames of ``frame_scheme``, then integrate each pairing."""
+    links: Sequence[tuple[Scenario, Pairing]], frame_scheme: str
+) -> tuple[Calibration, list[EstimatedCurve]]:
+    """Calibrate once with the frames of ``frame_scheme``, then integrate each link.
+
+    The scenarios may differ only in their antennas' patterns and angles.
+    """
+    scenario = links[0][0]
     generator = np.random.default_rng(scenario.seed)
-    spaces = [link_space(scenario, pairing) for pairing in pairings]
+    spaces = [link_space(*link) for link in links]
     samples = [sample_space(space, generator) for space in spaces]
-    # In a short burst, single packets must be rarely lost, and that takes more of them to see.
-    packets = _CALIBRATION_PACKETS * max(1, 4 // scenario.traffic.burst)
     probes = [
-        _probe_channels(space, sample, -(-packets // len(spaces)), frame_scheme, generator)
+        _probe_channels(space, sample, -(-MAX_PROBES // len(spaces)), frame_scheme, generator)
         for space, sample in zip(spaces, samples, strict=True)
     ]
-    order = generator.permutation(packets)
+    order = generator.permutation(len(probes) * len(probes[0].features))
     channels = ProbeChannels(*(np.concatenate(part)[order] for part in zip(*probes, strict=True)))
     calibration = calibrate(scenario, frame_scheme, channels)
-    return [
+    return calibration, [
         _integrate(pairing, space, sample, calibration, scenario.sweep.snr_db)
-        for pairing, space, sample in zip(pairings, spaces, samples, strict=True)
+        for (_, pairing), space, sample in zip(links, spaces, samples, strict=True)
     ]
 
 
@@ -111,7 +112,9 @@ def _probe_channels(
     else:
         tx = space.tx.gains(tx_points).T
     scale = 10 ** (-gains.gain_db[best].astype(float) / 20)[:, None, None]
-    return ProbeChannels(scale * rx[:, :, None] * tx[:, None, :], gains.features[best].astype(float))
+    return ProbeChannels(
+        scale * rx[:, :, None] * tx[:, None, :], gains.features[best].astype(float)
+    )
 
 
 def _probe_odds(weights: FloatArray) -> FloatArray:
