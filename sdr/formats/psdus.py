@@ -14,6 +14,8 @@ _GROUP_BREAK = re.compile(r"[\s:-]+")
 _NOT_HEX = re.compile(r"[^0-9a-f]")
 _FIRST_WORD = re.compile(r"\W*([^\W\d_]+)(?![^\W_])")
 _LONG_HEX = re.compile(r"[0-9a-f]{10}|(?:\b[0-9a-f]{2}[ :]){4}")
+# Spreadsheets start some files with "sep=;".
+_TITLE_WORDS = ("hex", "sep", "data", "frame")
 
 
 class PsduList(NamedTuple):
@@ -49,7 +51,8 @@ def _is_title(text: str) -> bool:
     match = _FIRST_WORD.match(text)
     if not match or _LONG_HEX.search(text):
         return False
-    return len(_NOT_HEX.findall(match[1])) >= 2 and (len(match[1]) >= 4 or match[1] == "hex")
+    word = match[1]
+    return word in _TITLE_WORDS or (len(word) >= 4 and len(_NOT_HEX.findall(word)) >= 2)
 
 
 def _parse_line(text: str) -> bytes:

@@ -20,7 +20,7 @@ EXPECTED = [bytes([0xDE, 0xAD, 0x00, 0x10]), bytes([0x04, 0xFF])]
         "de\tad\t00\t10\n04;ff",
         '"dead0010";;\n;;\n"04ff";;',
         "Frames for the test of 3 May\n\nPSDU (hex)\ndead0010\n04ff",
-        "psdu_hex\ndead0010\n04ff",
+        "sep=;\npsdu_hex\ndead0010\n04ff",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
