@@ -51,7 +51,7 @@ def measure(
         )
     except Stopped as stopped:
         table.close()
-        say(f"Stopped by {stopped}. The boards are muted, and what was finished is in {out}")
+        say(f"Stopped by {stopped}. The boards are muted.")
         raise typer.Exit(_EXIT_BY_SIGNAL + signal.Signals[str(stopped)]) from None
     finally:
         table.close()

@@ -6,12 +6,13 @@ import time
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.signal
+import scipy.fft
 
 from dsp.arrays import ComplexArray, Samples
 from dsp.channel.delay import FILTER_REACH, offset_clock
 from dsp.channel.models import Channel
 from dsp.mixer import mix
+from dsp.phy.numerology import DEFAULT_BANDWIDTH_HZ
 
 _RESPONSE_SAMPLES = 96
 _MARGIN_SAMPLES = _RESPONSE_SAMPLES + FILTER_REACH
@@ -77,6 +78,8 @@ class Air:
         self._latest = Moment(0.0, {}, {})
         self._blocks: list[Block] = []
         self.set_channel(channel)
+        # Compile now: a client would time out if its first block had to wait for that.
+        offset_clock(mix([[1]], 0.0, _impulse_response(channel, DEFAULT_BANDWIDTH_HZ)[0, :1]), 1.0)
 
     def set_channel(self, channel: Channel) -> None:
         """Put the channel of time 0 between the boards."""
@@ -87,9 +90,9 @@ class Air:
     def now_s(self) -> float:
         return time.monotonic() - self._origin_s
 
-    def update(self, board: int, emission: Emission, tuning: Tuning) -> None:
+    def update(self, board: int, emission: Emission, tuning: Tuning, now_s: float) -> None:
         """Take note of a board's new state. Blocks that have ended keep the old one."""
-        latest, now_s = self._latest, self.now_s()
+        latest = self._latest
         self._latest = Moment(
             now_s, latest.emissions | {board: emission}, latest.tunings | {board: tuning}
         )
@@ -192,5 +195,7 @@ def _impulse_response(channel: Channel, rate_hz: float) -> Samples:
 def _convolve(response: Samples, sent: Samples) -> Samples:
     if response.shape[2] == 1:
         return mix(response[..., 0], 0.0, sent)
-    echoes = scipy.signal.oaconvolve(sent[None], response, axes=2)
-    return np.asarray(echoes.sum(axis=1)[:, : sent.shape[1]])
+    size = scipy.fft.next_fast_len(sent.shape[1] + response.shape[2])
+    spectra = scipy.fft.fft(sent, size)
+    heard = [(scipy.fft.fft(port, size) * spectra).sum(axis=0) for port in response]
+    return np.asarray(scipy.fft.ifft(heard)[:, : sent.shape[1]])

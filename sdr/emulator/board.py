@@ -46,14 +46,12 @@ class VirtualBoard:
         count = self.profile.channels
         self.chips = [Chip("ad9361-phy", self.profile, generator)]
         two_chips = count > CHANNELS_PER_CHIP
-        # A Pluto starts silent; the evaluation boards start with tones.
-        scale = 0.0 if name.startswith("pluto") else 0.25
-        self.tx_cores = [TransmitCore("cf-ad9361-dds-core-lpc", self.chips[0], count, scale)]
+        self.tx_cores = [TransmitCore("cf-ad9361-dds-core-lpc", self.chips[0], count)]
         rx_name = "cf-ad9361-A" if two_chips else "cf-ad9361-lpc"
         self.rx_cores = [Core(rx_name, "INPUT", self.chips[0], count)]
         if two_chips:
             self.chips.append(Chip("ad9361-phy-B", self.profile, generator))
-            self.tx_cores.append(TransmitCore("cf-ad9361-dds-core-B", self.chips[1], 0, scale))
+            self.tx_cores.append(TransmitCore("cf-ad9361-dds-core-B", self.chips[1], 0))
             self.rx_cores.append(Core("cf-ad9361-B", "INPUT", self.chips[1], 0))
         parts: list[Chip | Core] = [*self.chips, *self.tx_cores, *self.rx_cores]
         self.devices = {device_id(index): part.device for index, part in enumerate(parts)}
@@ -107,7 +105,7 @@ class VirtualBoard:
     def _clock(self) -> float:
         return float((1 + self._ppm * 1e-6) * REFERENCE_HZ / self.chips[0].reference.value)
 
-    def publish(self) -> None:
+    def publish(self, since_s: float | None = None) -> None:
         """Tell the air what this board now sends, and how it listens."""
         tx_gains = self._gains([(chip.tx_lo, chip.tx_gains) for chip in self.chips])
         rx_gains = self._gains([(chip.rx_lo, chip.rx_gains) for chip in self.chips])
@@ -124,7 +122,7 @@ class VirtualBoard:
             self.sample_rate_hz,
             rx_gains * self._rx_traces,
         )
-        self.air.update(id(self), emission, tuning)
+        self.air.update(id(self), emission, tuning, since_s or self.air.now_s())
 
     @staticmethod
     def _gains(chips: list[tuple[Oscillator, list[Attribute]]]) -> ComplexArray:

@@ -67,6 +67,7 @@ class Chip:
 
     def __init__(self, name: str, profile: BoardProfile, generator: np.random.Generator) -> None:
         channels = range(min(profile.channels, CHANNELS_PER_CHIP))
+        self.is_pluto = "Pluto" in profile.label
         self.rx_lo = Oscillator(2_400_000_000, profile.rx_carrier_hz, generator)
         self.tx_lo = Oscillator(2_450_000_000, profile.tx_carrier_hz, generator)
         self.rate = Attribute(30_720_000, self._accept_rate)

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from sdr.emulator.attributes import Attribute, Device, Place, computed, fraction, whole
+from sdr.emulator.attributes import Attribute, Device, Place, computed, fraction, number, whole
 from sdr.emulator.chip import Chip
 from sdr.emulator.registers import Registers
 
@@ -14,18 +14,26 @@ class Core:
 
     def __init__(self, name: str, kind: str, chip: Chip, streamed: int) -> None:
         self.registers = Registers()
+        # A Pluto's FPGA can also decimate by 8. That is not emulated, and so is refused.
+        rate = Attribute(
+            accept=lambda text: number(text, chip.rate.value, chip.rate.value),
+            show=lambda _: chip.rate.read(),
+        )
+        rates = computed(lambda: f"{chip.rate.value} {chip.rate.value // 8}")
         places = [
             Place(kind, f"voltage{part}") for part in range(2 * (streamed or len(chip.rx_gains)))
         ]
-        attributes: dict[Place, dict[str, Attribute]] = {
-            place: {
-                "calibphase": fraction(0.0, -1, 1),
-                "calibscale": fraction(1.0, -2, 2),
-                "sampling_frequency": computed(chip.rate.read),
-                **({"calibbias": whole(0), "samples_pps": Attribute(0)} if kind == "INPUT" else {}),
+        shared = {"sampling_frequency": rate}
+        shared |= {"sampling_frequency_available": rates} if chip.is_pluto else {}
+        shared |= {"samples_pps": Attribute(0)} if kind == "INPUT" else {}
+        attributes = {place: dict(shared) for place in places}
+        # Chip B's samples pass through chip A's cores, but are calibrated in its own.
+        for place in places[: 2 * len(chip.rx_gains)]:
+            attributes[place] |= {
+                "calibphase": fraction(0, -1, 1),
+                "calibscale": fraction(1, -2, 2),
             }
-            for place in places
-        }
+            attributes[place] |= {"calibbias": whole(0)} if kind == "INPUT" else {}
         attributes[Place("DEBUG")] = {"direct_reg_access": self.registers.attribute}
         if streamed:
             attributes[Place("BUFFER")] = {
@@ -40,8 +48,10 @@ class Core:
 class TransmitCore(Core):
     """A transmit core. Each channel has two tone generators on I and two on Q."""
 
-    def __init__(self, name: str, chip: Chip, streamed: int, first_scale: float) -> None:
+    def __init__(self, name: str, chip: Chip, streamed: int) -> None:
         super().__init__(name, "OUTPUT", chip, streamed)
+        # A Pluto starts silent; the evaluation boards start with tones.
+        first_scale = 0.0 if chip.is_pluto else 0.25
         self.tones_on = whole(1, 0, 1)
         self._generators: list[tuple[int, complex, dict[str, Attribute]]] = []
         layout = itertools.product(range(len(chip.tx_gains)), "IQ", (1, 2))

@@ -1,6 +1,7 @@
 """The buffers of a virtual board, which fill and drain by the clock as the kernel's do."""
 
 import collections
+import dataclasses
 import errno
 import time
 
@@ -63,6 +64,9 @@ class ReceiveStream(Stream):
         if faults.drop_link_after is not None and count == faults.drop_link_after + 1:
             raise ConnectionAbortedError
         _wait_until(board.air, block.end_s)
+        with board.air.lock:
+            # A change that began during the block may still be on its way.
+            block = dataclasses.replace(block)
         if not faults.lose_samples_every or count % faults.lose_samples_every:
             return board.digitise(block, self.length)[:, self.parts].tobytes()
         board.rx_cores[0].registers.raise_flag(RX_OVERFLOW)
@@ -108,7 +112,7 @@ class TransmitStream(Stream):
             self._end_s = self._end_of(playback)
             playing = [queued for queued in board.playbacks if self._end_of(queued) > now_s]
             board.playbacks = [*playing, playback]
-            board.publish()
+            board.publish(now_s)
 
     def _end_of(self, playback: Playback) -> float:
         return float(playback.start_s + playback.samples.shape[1] / self.board.sample_rate_hz)

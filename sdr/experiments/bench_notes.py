@@ -47,8 +47,12 @@ def virtual_bench_note(scenario: Scenario) -> str:
     )
 
 
-def unused_settings_notes(scenario: Scenario) -> dict[str, str]:
-    """Names what the scenario asks for that only a simulation does."""
-    asked = {"[impairments]": scenario.impairments.active, "estimate": scenario.sweep.estimate}
-    unused = [name for name, wanted in asked.items() if wanted]
-    return {"Not applied": f"Only a simulation uses {' and '.join(unused)}."} if unused else {}
+def unused_settings_note(scenario: Scenario, *, is_virtual_rig: bool) -> str:
+    """Names what the scenario holds that played no part; empty if there is nothing."""
+    held = {
+        "antenna patterns and [channel], as the bench has its own": not is_virtual_rig,
+        "[impairments]": scenario.impairments.active,
+        "estimate": scenario.sweep.estimate,
+    }
+    unused = [name for name, is_held in held.items() if is_held]
+    return f"The scenario's {'; its '.join(unused)}." if unused else ""

@@ -1,6 +1,7 @@
 """A run's folder while it is measured: the journal, the recordings and in the end the results."""
 
 import contextlib
+import logging
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -28,6 +29,7 @@ ENDING = "Ending"
 SENT_FILE = "sent.csv"
 _SOUNDING_FILE = "sounding.csv"
 _BYTES_PER_SAMPLE = 4
+_NOTABLE_BYTES = 5e8
 _METADATA_BYTES = 8192, 600
 """Disk taken beside the samples: per recording, and per packet."""
 
@@ -54,6 +56,10 @@ def check_disk_space(scenario: Scenario, point_count: int, folder: Path) -> None
         raise V2VBeamError(
             f"the recordings will take {needed / 1e9:.3g} GB, and {folder} has {free / 1e9:.3g} GB "
             "free: choose another disk, or fewer bursts, levels or schemes"
+        )
+    if needed > _NOTABLE_BYTES:
+        logging.getLogger("v2vbeam").warning(
+            "The recordings will take up to %.3g GB.", needed / 1e9
         )
 
 
@@ -145,12 +151,15 @@ class BenchRun:
         """Keep what was counted before a signal or a failure, which then takes its course."""
         try:
             yield
-        except (V2VBeamError, KeyboardInterrupt) as error:
+        except (Exception, KeyboardInterrupt) as error:
             if self._ledger:
                 cause = f"stopped by {error}" if isinstance(error, Stopped) else error
                 # A full disk must not hide the first failure.
                 with contextlib.suppress(V2VBeamError):
-                    self.finish(f"The run was cut short: {cause}.")
+                    if self.finish(f"The run was cut short: {cause}.").rows:
+                        logging.getLogger("v2vbeam").warning(
+                            "The bursts so far are saved in %s.", self._folder
+                        )
             raise
 
     def finish(self, ending: str = "The run was completed.") -> Results:

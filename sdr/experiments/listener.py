@@ -73,7 +73,7 @@ class Listener:
         return None
 
     def _heard_s(self, block: RawBlock, marker: Marker) -> float:
-        return block.latest_s + marker.start / self._board.sample_rate_hz
+        return block.opened_s + marker.start / self._board.sample_rate_hz
 
     def exchange(self, transmission: Transmission) -> BenchReception | None:
         snippets = []
@@ -97,7 +97,7 @@ class Listener:
             return None
         marker = shot.find(block)
         if marker is None:
-            on_time = block.latest_s <= due_s - window_s / 4
+            on_time = block.opened_s <= due_s - window_s / 4
             guess = shot.cut(block, Marker(window // 2, 0.0, 0.0), heard=False)
             return guess[0] if on_time and guess else None
         heard_s = self._heard_s(block, marker)

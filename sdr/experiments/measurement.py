@@ -13,14 +13,15 @@ from sdr.experiments.bench_sweep import Turntable, sweep_boards
 from sdr.experiments.loop import BurstLoop
 from sdr.experiments.results import Results
 from sdr.experiments.roles import check_two_hosts, receive_only, transmit_only
-from sdr.experiments.scenario import Scenario, load_scenario
+from sdr.experiments.scenario import Scenario, SweepSettings, load_scenario
 from sdr.formats.output import claim_folder
 from sdr.radios.libiio import load_iio
+from sdr.radios.marker import marker_scores, marker_waveform
 from sdr.radios.simulated import SimulatedRadio
 from sdr.radios.stopping import StopSignals
 
 _ENDS_OF_ROLE = {"both": ("tx", "rx"), "transmit": ("tx",), "receive": ("rx",)}
-_FIRST_SWEEP = {"snr_db": [-3, 0, 3, 6, 9], "bursts": 10}
+_FIRST_SWEEP = {"snr_db": [-3, 0, 3, 6], "bursts": 8}
 
 
 def measure(
@@ -48,7 +49,8 @@ def measure(
         scenario = load_scenario(scenario)
     if role not in _ENDS_OF_ROLE:
         raise unknown_name("role", role, _ENDS_OF_ROLE)
-    notes, folder = bench_notes.unused_settings_notes(scenario), Path(out)
+    unused = bench_notes.unused_settings_note(scenario, is_virtual_rig=rig == VIRTUAL_RIG)
+    notes, folder = {"Not applied": unused} if unused else {}, Path(out)
     with contextlib.ExitStack() as stack:
         if rig == VIRTUAL_RIG:
             if role != "both":
@@ -69,8 +71,7 @@ def measure(
         point_count = level_count * len(settings.angles_deg or [0])
         if role != "transmit":
             check_disk_space(scenario, point_count, folder)
-        # Compile now: later it would wreck the timing, and keep a signal waiting.
-        BurstLoop(scenario).run(SimulatedRadio(scenario), 0, 0)
+        _compile(scenario)
 
         stop = stack.enter_context(StopSignals())
         if role == "transmit":
@@ -82,6 +83,13 @@ def measure(
             else:
                 sweep_boards(run, stop, turn, notes)
         return run.finish()
+
+
+def _compile(scenario: Scenario) -> None:
+    """Load the compiled code now: later it would wreck the timing, and keep a signal waiting."""
+    clear = scenario.model_copy(update={"sweep": SweepSettings(snr_db=(30,))})
+    BurstLoop(clear).run(SimulatedRadio(clear), 0, 0)
+    marker_scores(marker_waveform(1))
 
 
 def _check(scenario: Scenario, rig: Rig, role: str, turn: Turntable | None) -> None:

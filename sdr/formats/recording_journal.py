@@ -1,12 +1,14 @@
 """The journal of a run: a JSON line for each event, so that a killed run loses at most one."""
 
+import errno
 import json
+import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import Field
 
 from dsp.arrays import ComplexArray
 from dsp.errors import InputError
@@ -66,14 +68,19 @@ class Note(Settings):
 
 
 Entry = RunStart | Point | Exchange | Note
+_EVENTS: dict[str, type[Entry]] = {"run": RunStart, "point": Point, "burst": Exchange, "note": Note}
 
 
 def append_entry(run_folder: Path, entry: Entry) -> None:
     """Hand a line to the operating system at once."""
-    path = run_folder / JOURNAL_NAME
+    path, line = run_folder / JOURNAL_NAME, entry.model_dump_json().encode() + b"\n"
     try:
-        with path.open("a", encoding="utf-8") as file:
-            file.write(entry.model_dump_json() + "\n")
+        with path.open("ab", buffering=0) as file:
+            size = file.tell()
+            if file.write(line) < len(line):
+                # Half a line would spoil the next one.
+                file.truncate(size)
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
     except OSError as error:
         raise write_failure(path, error) from error
 
@@ -95,15 +102,16 @@ def read_journal(run_folder: Path) -> tuple[RunStart, list[Entry]]:
 
 
 def _entries(path: Path, lines: list[bytes]) -> Iterator[Entry]:
-    adapter: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="event")])
     for number, line in enumerate(lines, 1):
         if not line.strip():
             continue
         try:
             values = json.loads(line)
             version = dict(values).get("version", JOURNAL_VERSION)
-            entry = adapter.validate_python(values) if version == JOURNAL_VERSION else None
-        except (ValueError, TypeError, ValidationError) as error:
+            entry = (
+                _EVENTS[values["event"]].from_dict(values) if version == JOURNAL_VERSION else None
+            )
+        except (ValueError, TypeError, KeyError) as error:
             if not line.endswith((b"\n", b"\r")):
                 # The run was killed while it wrote this line.
                 return

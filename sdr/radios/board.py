@@ -26,12 +26,12 @@ _TUNING_TOLERANCE_HZ = 100
 
 
 class RawBlock(NamedTuple):
-    """Samples from one fresh buffer. Capture began between the two ``time.monotonic`` readings."""
+    """Samples from one fresh buffer."""
 
     codes: NDArray[np.int16]
     """Shaped ``(samples, antennas, I and Q)``."""
-    earliest_s: float
-    latest_s: float
+    opened_s: float
+    """By this reading of ``time.monotonic``, capture had begun."""
 
 
 class Board:
@@ -184,11 +184,10 @@ class Board:
         sdr, channel_count = self._sdr, self.end.profile.channels
         sdr.rx_buffer_size = length
         with self._talking("a receive buffer"):
+            # rx() would convert each sample to complex128, at a tenth of this speed.
+            sdr._rx_init_channels()
             try:
-                earliest_s = time.monotonic()
-                # rx() would convert each sample to complex128, at a tenth of this speed.
-                sdr._rx_init_channels()
-                latest_s = time.monotonic()
+                opened_s = time.monotonic()
                 sdr._rxbuf.refill()
                 codes = np.frombuffer(sdr._rxbuf.read(), "<i2")
             except TimeoutError:
@@ -200,7 +199,7 @@ class Board:
             return None
         channels = codes.view("<i4").reshape(length, channel_count)
         antennas = channels.take(self._rx.wiring[:antenna_count], axis=1)
-        return RawBlock(antennas.view("<i2").reshape(length, -1, 2), earliest_s, latest_s)
+        return RawBlock(antennas.view("<i2").reshape(length, -1, 2), opened_s)
 
     def _close(self, cause: BaseException | None) -> None:
         if self._release() or not (self._answered and self._mutes):

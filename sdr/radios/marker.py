@@ -8,15 +8,18 @@ that decodes. Only the measurement uses it: the receiver never sees it.
 from typing import NamedTuple
 
 import numpy as np
-import scipy.signal
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import FloatArray, Samples
+from dsp.compiled import kernel
 
 MARKER_AMPLITUDE = 2.0
 """On each antenna. A chirp has no peaks, so it can be stronger than a frame."""
 HEARD_SCORE = 25.0
 """Noise scores 1 on average, and this much once in 10**10 samples."""
 _CHIRP_SAMPLES = 1024
+_FFT_SAMPLES = 8192
 _SWEEP = 0.75
 """The chirps' width as a fraction of the sample rate."""
 _ANTENNA_DELAY = 4
@@ -71,13 +74,31 @@ def read_marker(samples: Samples, scores: FloatArray, peak: int, antenna_count: 
 
 
 def _scores(samples: Samples, chirp: Samples) -> FloatArray:
-    varying = samples - samples.mean(axis=1, keepdims=True)
-    fits = scipy.signal.oaconvolve(varying, chirp[None, ::-1].conj(), "valid", axes=1)
-    energy = np.cumsum(_power(varying), dtype=float)
-    within = energy[_CHIRP_SAMPLES - 1 :] - np.append(0, energy[:-_CHIRP_SAMPLES])
+    count = samples.shape[1] - _CHIRP_SAMPLES + 1
+    step = _FFT_SAMPLES - _CHIRP_SAMPLES
+    varying = np.zeros((len(samples), -(-count // step) * step + _CHIRP_SAMPLES), np.complex64)
+    np.subtract(samples, samples.mean(axis=1, keepdims=True), out=varying[:, : samples.shape[1]])
+    # Overlap-save correlation.
+    spectra = scipy.fft.fft(sliding_window_view(varying, _FFT_SAMPLES, axis=1)[:, ::step])
+    spectra *= scipy.fft.fft(chirp, _FFT_SAMPLES).conj()
+    fits = scipy.fft.ifft(spectra, overwrite_x=True)[..., :step].reshape(len(samples), -1)
+    return _over_energy(fits, varying, count)
+
+
+@kernel
+def _over_energy(fits: Samples, samples: Samples, count: int) -> FloatArray:
+    """The power of each fit over the energy of the samples that it was made on."""
+    energy = np.zeros(count + _CHIRP_SAMPLES)
+    scores = np.zeros(count, np.float32)
+    for row in range(len(samples)):
+        total = 0.0
+        for index in range(count + _CHIRP_SAMPLES - 1):
+            total += samples[row, index].real ** 2 + samples[row, index].imag ** 2
+            energy[index + 1] += total
+        for index in range(count):
+            scores[index] += fits[row, index].real ** 2 + fits[row, index].imag ** 2
     # Where the converter stands still, rounding errors must not pass for a fit.
-    return np.asarray(_power(fits) / (within + 1e-9 * energy[-1] + 1e-30))
-
-
-def _power(samples: Samples) -> FloatArray:
-    return np.asarray((samples.real**2 + samples.imag**2).sum(axis=0))
+    floor = 1e-9 * energy[-1] + 1e-30
+    for index in range(count):
+        scores[index] /= energy[index + _CHIRP_SAMPLES] - energy[index] + floor
+    return scores

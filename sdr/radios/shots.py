@@ -20,7 +20,8 @@ from sdr.radios.marker import (
 )
 
 _LEAD_SAMPLES = 320
-_ECHO_SAMPLES = 64
+_GUARD_SAMPLES = 48
+"""On each side of the quiet span: echoes and timing errors must not reach into it."""
 _QUIET_SAMPLES = 1024
 _ALIGNMENT = 16
 _MAX_SHOT_SAMPLES = 500_000
@@ -32,7 +33,7 @@ _ABSENT_FRACTION = 1 / 8
 
 def slot_samples(frame_samples: int) -> int:
     """A frame with the silence before and after it. DMA wants round numbers."""
-    needed = _LEAD_SAMPLES + frame_samples + _ECHO_SAMPLES + _QUIET_SAMPLES
+    needed = _LEAD_SAMPLES + frame_samples + 2 * _GUARD_SAMPLES + _QUIET_SAMPLES
     return -(-needed // _ALIGNMENT) * _ALIGNMENT
 
 
@@ -109,12 +110,12 @@ class Shot:
         ]
         if starts[-1] + slot > len(block.codes):
             return None
-        opened_unix_s = time.time() - (time.monotonic() - block.latest_s)
+        opened_unix_s = time.time() - (time.monotonic() - block.opened_s)
         return [
             Snippet(
                 codes=block.codes[start : start + slot].copy(),
                 frame=slice(_LEAD_SAMPLES, _LEAD_SAMPLES + self.frame_samples - 1),
-                quiet=slice(slot - _QUIET_SAMPLES, slot),
+                quiet=slice(slot - _GUARD_SAMPLES - _QUIET_SAMPLES, slot - _GUARD_SAMPLES),
                 unix_s=opened_unix_s + start / self.sample_rate_hz,
                 cfo_hz=marker.offset * self.sample_rate_hz if heard else 0.0,
                 marker_power=marker.power if heard else None,
