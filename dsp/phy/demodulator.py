@@ -49,7 +49,7 @@ def demodulate(
     spacing: int,
     count: int,
 ) -> Samples:
-    """The spectra of ``count`` windows, from position ``first`` of the frame and ``spacing`` apart."""
+    """The spectra of ``count`` windows, ``spacing`` apart from the frame's sample ``first``."""
     spectra = np.empty((len(samples), count, CARRIER_COUNT), np.complex64)
     ramp = period_ramp(step_rad)
     turn, stride = (

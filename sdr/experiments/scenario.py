@@ -13,6 +13,7 @@ from dsp.antennas.schemes import SCHEMES, find_scheme
 from dsp.arrays import FloatArray
 from dsp.errors import InputError, unknown_name
 from dsp.phy.estimators import DEFAULT_ESTIMATOR, ESTIMATORS, PERFECT_ESTIMATOR
+from dsp.phy.header import Header
 from dsp.phy.numerology import DEFAULT_BANDWIDTH_HZ, MAX_PSDU_BYTES
 from dsp.phy.rates import Rate, find_rate
 from hwconfig.antennas import Antenna, build_array
@@ -64,7 +65,11 @@ class TrafficSettings(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        find_rate(self.rate_mbps, self.bandwidth_hz)
+        duration_s = Header(self.rate, self.psdu_bytes).sample_count / self.bandwidth_hz
+        if duration_s > self.period_s:
+            raise InputError(
+                f"a packet lasts {duration_s:g} s, longer than the period: raise period_s"
+            )
         check_payload(self.payload, self.psdu_bytes)
         return self
 
