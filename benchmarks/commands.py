@@ -1,0 +1,76 @@
+"""Whole commands by the wall clock, start-up included, with their peak memory."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.traffic import dense_traffic
+
+_SCENARIO = (
+    '[tx]\nschemes = ["abn"]\n[rx]\ncombiners = ["acn"]\n[sweep]\nsnr_db = [15]\nbursts = {}'
+)
+_FILE_REPEATS = 50
+# Linux counts a parent's memory towards its child's peak, so a small process goes between.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+class Cost(NamedTuple):
+    wall_s: float
+    peak_megabytes: float
+
+
+def run(*arguments: object) -> Cost:
+    command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, "-m", "sdr", *arguments]
+    started_s = time.perf_counter()
+    finished = subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    return Cost(time.perf_counter() - started_s, int(finished.stdout) / 1024)
+
+
+def _row(name: str, cost: Cost, remark: str = "") -> list[str]:
+    return [name, f"{cost.wall_s:.2f} s", f"{remark}peak {cost.peak_megabytes:.0f} MB"]
+
+
+def _decode_row(folder: Path, rate_mbps: int) -> list[str]:
+    samples, path = dense_traffic(rate_mbps, 200 * rate_mbps), folder / "traffic.cf32"
+    with path.open("wb") as file:
+        for _ in range(_FILE_REPEATS):
+            samples.tofile(file)
+    cost = run("decode", path, "--sample-rate", 10e6, "--json")
+    count = _FILE_REPEATS * samples.size / 1e6
+    name = f"decode --json, dense {rate_mbps} Mbit/s, {count:.0f} MS"
+    return _row(name, cost, f"{count / cost.wall_s:.1f} MS/s, ")
+
+
+def _simulate(folder: Path, bursts: int, workers: int) -> Cost:
+    (folder / "scenario.toml").write_text(_SCENARIO.format(bursts))
+    options = ("--out", folder / "out", "--overwrite", "--workers", workers)
+    return run("simulate", folder / "scenario.toml", *options)
+
+
+def measure() -> list[list[str]]:
+    design = ("design", "--tx", 2, "--rx", 2, "--burst", 4, "--period", 0.1)
+    rows = [
+        _row("--help", min(run("--help") for _ in range(3))),
+        _row("design, 2x2, K = 4", min(run(*design) for _ in range(3))),
+    ]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        default = min(run("simulate", "--out", folder / "out", "--overwrite") for _ in range(2))
+        rows += [_decode_row(folder, 6), _decode_row(folder, 27)]
+        short = _simulate(folder, 200, 1)
+        one, two = (_simulate(folder, 20_000, workers) for workers in (1, 2))
+    return [
+        *rows,
+        _row(f"simulate, no scenario, {os.cpu_count()} cores", default),
+        _row("simulate, 200 bursts, one worker", short),
+        _row("simulate, 20,000 bursts, one worker", one, f"{80_000 / one.wall_s:,.0f} packets/s, "),
+        _row("simulate, 20,000 bursts, two workers", two, f"{one.wall_s / two.wall_s:.2f} x one, "),
+    ]
