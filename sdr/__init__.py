@@ -6,11 +6,20 @@ import lazy_loader
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = [
+    "Combining",
+    "Quality",
     "Results",
     "Row",
     "Scenario",
+    "VehicleState",
+    "cam_psdu",
+    "decode_file",
+    "encode_file",
     "load_results",
     "load_scenario",
+    "measure",
+    "measure_quality",
+    "replay",
     "save_results",
     "simulate",
 ]

@@ -1,3 +1,10 @@
+from .experiments.decoding import Combining as Combining
+from .experiments.decoding import decode_file as decode_file
+from .experiments.encoding import encode_file as encode_file
+from .experiments.measurement import measure as measure
+from .experiments.quality import Quality as Quality
+from .experiments.quality import measure_quality as measure_quality
+from .experiments.replaying import replay as replay
 from .experiments.results import Results as Results
 from .experiments.results import Row as Row
 from .experiments.scenario import Scenario as Scenario
@@ -5,3 +12,5 @@ from .experiments.scenario import load_scenario as load_scenario
 from .experiments.simulation import simulate as simulate
 from .experiments.storage import load_results as load_results
 from .experiments.storage import save_results as save_results
+from .formats.cam import VehicleState as VehicleState
+from .formats.cam import cam_psdu as cam_psdu
