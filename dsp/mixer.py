@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import ComplexArray, FloatArray, Samples
+from dsp.arrays import ComplexArray, FloatArray, Samples, as_samples
 from dsp.compiled import kernel
+from dsp.phy.lanes import fill, load, store
 
-_BLOCK = 128
+_BLOCK = 64
 
 
 def mix(weights: ArrayLike, steps_rad: ArrayLike, samples: Samples) -> Samples:
@@ -22,30 +23,36 @@ def mix(weights: ArrayLike, steps_rad: ArrayLike, samples: Samples) -> Samples:
         raise ValueError(f"weights of shape {matrix.shape} do not fit {len(samples)} signals")
     steps = np.empty(matrix.shape)
     steps[:] = steps_rad
-    return _mix(matrix, steps, np.require(samples, np.complex64, ("C", "W")))
+    return _mix(matrix, steps, as_samples(samples))
 
 
 @kernel
 def _mix(weights: ComplexArray, steps_rad: FloatArray, samples: Samples) -> Samples:
-    length = samples.shape[1]
-    mixed = np.zeros((weights.shape[0], length), np.complex64)
-    ramp = np.empty(_BLOCK, np.complex64)
-    for output in range(weights.shape[0]):
-        for source in range(weights.shape[1]):
-            weight = weights[output, source]
-            if weight == 0:
-                continue
-            # One short ramp serves every block, so no sine is computed per sample.
-            step = np.exp(1j * steps_rad[output, source])
-            turn = 1 + 0j
+    source_count, length = samples.shape
+    whole = length - length % _BLOCK
+    mixed = np.empty((len(weights), length), np.complex64)
+    ramps = np.empty((source_count, _BLOCK), np.complex64)
+    turns, strides = np.empty(source_count, np.complex128), np.empty(source_count, np.complex128)
+    for output in range(len(weights)):
+        # One short ramp serves every block, so no sine is computed per sample.
+        for source in range(source_count):
+            step, stride = np.exp(1j * steps_rad[output, source]), 1 + 0j
             for index in range(_BLOCK):
-                ramp[index] = turn
-                turn *= step
-            for first in range(0, length, _BLOCK):
-                block = samples[source, first : first + _BLOCK]
-                target = mixed[output, first : first + _BLOCK]
-                block_weight = np.complex64(weight)
-                for index in range(len(block)):
-                    target[index] += block[index] * ramp[index] * block_weight
-                weight *= turn
+                ramps[source, index] = stride
+                stride *= step
+            turns[source], strides[source] = weights[output, source], stride
+        for first in range(0, whole, _BLOCK):
+            block = fill(0j, _BLOCK)
+            for source in range(source_count):
+                if turns[source] != 0:
+                    ramp = load(ramps[source], _BLOCK) * turns[source]
+                    block += load(samples[source, first:], _BLOCK) * ramp
+                    turns[source] *= strides[source]
+            store(mixed[output, first:], block)
+        for index in range(whole, length):
+            value = 0j
+            for source in range(source_count):
+                if turns[source] != 0:
+                    value += samples[source, index] * ramps[source, index - whole] * turns[source]
+            mixed[output, index] = value
     return mixed

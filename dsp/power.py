@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from dsp.arrays import FloatArray, Samples
+from dsp.arrays import FloatArray, Samples, as_samples
 from dsp.compiled import kernel
 
 
 def varying_power(samples: Samples, span: slice) -> FloatArray:
     """Mean power of each row within ``span``, without its DC."""
     first, last, _ = span.indices(samples.shape[1])
-    return _variance(np.require(samples, np.complex64, ("C", "W")), first, last)
+    return _variance(as_samples(samples), first, last)
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Transmit schemes and receive combiners, applied to samples."""
 
+import functools
+
 import numpy as np
 
 from dsp.antennas.combiners import Ports, port_weights
@@ -12,6 +14,7 @@ from dsp.phy.rates import Rate
 from dsp.phy.transmitter import FRAME_RMS, modulate
 
 
+@functools.lru_cache(maxsize=64)
 def scheme_header(scheme: Scheme, rate: Rate, psdu_bytes: int) -> Header:
     """The header, and with it the length, of a frame that ``scheme`` sends."""
     return Header(rate, psdu_bytes, 2 if scheme.space_time else 1)

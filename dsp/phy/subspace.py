@@ -24,6 +24,7 @@ _GRID_SIZE = len(_GRID_DELAYS)
 _STEERING = np.exp(2j * np.pi * np.outer(CARRIERS, _GRID_DELAYS) / FFT_SIZE).astype(np.complex64)
 # A direction whose expected power lies this far under the noise is not worth following.
 _NEGLIGIBLE = 0.03
+_NOISE_MARGIN = 1.25
 
 
 def _prolate_bases() -> tuple[FloatArray, FloatArray]:
@@ -64,8 +65,10 @@ def carrier_ramp(phase_rad: float, tilt_rad: float) -> Lanes:
 @part
 def _choose(responses: Samples, noise: float, profile: FloatArray) -> Subspace:
     store(profile, _delay_profile(responses))
-    strongest = 0.0
+    unexplained = _NOISE_MARGIN * responses.size
+    strongest = energy = 0.0
     for row in range(len(responses)):
+        energy += total(power(load(responses[row])))
         strongest = max(strongest, signal_power(load(responses[row]), noise))
     best, best_evidence = (0, 1, 0.0), -np.inf
     for span in range(len(_SPANS_SAMPLES)):
@@ -78,6 +81,9 @@ def _choose(responses: Samples, noise: float, profile: FloatArray) -> Subspace:
             evidence += _evidence(load(responses[row]) * untilt, noise, span, rank)
         if evidence > best_evidence:
             best, best_evidence = (span, rank, tilt_rad), evidence
+        elif span >= best[0] + 2 and energy / noise - best_evidence < unexplained:
+            # Only noise is left over, so a wider span has nothing to find.
+            break
     return best
 
 

@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
 
-from dsp.arrays import IntArray, Samples
+from dsp.arrays import Samples
 from dsp.compiled import kernel
 from dsp.errors import InputError
 from dsp.phy.equaliser import spread_symbols
+from dsp.phy.fft import waveform
 from dsp.phy.header import Header
+from dsp.phy.lanes import load, store
 from dsp.phy.mapping import data_symbols, signal_symbol
 from dsp.phy.numerology import (
-    CARRIER_BINS,
     CARRIER_COUNT,
     DEFAULT_BANDWIDTH_HZ,
     FFT_SIZE,
@@ -35,10 +35,6 @@ from dsp.phy.scrambler import DEFAULT_SEED, check_seed
 FRAME_RMS = math.sqrt(CARRIER_COUNT * (1 - 0.5 / SYMBOL_SAMPLES)) / FFT_SIZE
 """RMS amplitude at the standard's scale. Windowing halves the power of one sample per symbol."""
 
-# Each field's length, and how far before its period it starts.
-_SHORT_FIELD = (TRAINING_SAMPLES, 0)
-_LONG_FIELD = (TRAINING_SAMPLES, LONG_GUARD_SAMPLES)
-_SYMBOL_FIELD = (SYMBOL_SAMPLES, GUARD_SAMPLES)
 _ALAMOUTI_RESPONSE = delay_response(ALAMOUTI_PREAMBLE_DELAY)
 
 
@@ -74,13 +70,7 @@ def modulate(
     spectra = frame_spectra(header, data_symbols(psdu, header, scrambler_seed))
     if cyclic_delays:
         spectra = spectra * np.array([[delay_response(delay)] for delay in cyclic_delays])
-    grid = np.zeros((*spectra.shape[:2], FFT_SIZE), np.complex64)
-    grid[..., CARRIER_BINS] = spectra
-    fields = [_SHORT_FIELD, _LONG_FIELD, _SYMBOL_FIELD] + [_LONG_FIELD] * (header.streams - 1)
-    layout = np.empty((grid.shape[1], 2), np.int64)
-    layout[: len(fields)] = fields
-    layout[len(fields) :] = _SYMBOL_FIELD
-    return _join_fields(scipy.fft.ifft(grid, overwrite_x=True), layout, header.sample_count)
+    return _join_fields(spectra, header.sample_count, header.streams == 2)
 
 
 def frame_spectra(header: Header, data: Samples) -> Samples:
@@ -102,18 +92,25 @@ def frame_spectra(header: Header, data: Samples) -> Samples:
 
 
 @kernel
-def _join_fields(periods: Samples, layout: IntArray, sample_count: int) -> Samples:
-    """Extend each period cyclically. Neighbouring fields share one half-weighted sample."""
-    samples = np.zeros((len(periods), sample_count + 1), np.complex64)
+def _join_fields(spectra: Samples, sample_count: int, is_alamouti: bool) -> Samples:
+    """Extend each field's period cyclically. Neighbouring fields share one half-weighted sample."""
+    samples = np.empty((len(spectra), sample_count + 1), np.complex64)
+    periods = np.empty(4 * FFT_SIZE, np.complex64)
     half = np.float32(0.5)
-    for stream in range(len(periods)):
-        start = 0
-        for field in range(len(layout)):
-            length, lead = layout[field, 0], layout[field, 1]
-            period, target = periods[stream, field], samples[stream, start:]
-            target[0] += half * period[-lead % FFT_SIZE]
-            for index in range(1, length):
-                target[np.uint64(index)] = period[np.uint64(index - lead) % np.uint64(FFT_SIZE)]
-            target[length] = half * period[(length - lead) % FFT_SIZE]
-            start += length
+    for stream in range(len(spectra)):
+        start, overhang = 0, np.complex64(0)
+        for field in range(spectra.shape[1]):
+            length, guard = SYMBOL_SAMPLES, GUARD_SAMPLES
+            # The training fields. The short one repeats every 16 samples, so any guard suits it.
+            if field < 2 or (field == 3 and is_alamouti):
+                length, guard = TRAINING_SAMPLES, LONG_GUARD_SAMPLES
+            period = waveform(load(spectra[stream, field]))
+            for first in range(0, FFT_SIZE + length, FFT_SIZE):
+                store(periods[first:], period)
+            source, target = periods[FFT_SIZE - guard :], samples[stream, start:]
+            for index in range(length):
+                target[index] = source[index]
+            target[0] = half * (source[0] + overhang)
+            start, overhang = start + length, source[length]
+        samples[stream, start] = half * overhang
     return samples

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from dsp.phy.fft import spectrum
+from dsp.phy.fft import spectrum, waveform
 from dsp.phy.lanes import (
     clip,
     conjugate,
@@ -29,6 +29,7 @@ def every_operation(first, second, real, results, levels):
     store(results[4], one * total(other + 1) + total(plain + 1))
     store(results[5], spectrum(load(first, 64)))
     store(results[6], load(second, 16) * total(load(first, 16)))
+    store(results[7], waveform(one))
     store(levels, plain * 100)
 
 
@@ -36,7 +37,7 @@ def test_compiled_operations_match_numpy(air):
     inputs = [*air.noise(2, 64).astype(np.complex64), air.noise(64).real.astype(np.float32)]
     outputs = []
     for function in (every_operation, numba.njit(every_operation)):
-        outputs.append([np.zeros((7, 60), np.complex64), np.zeros(60, np.int16)])
+        outputs.append([np.zeros((8, 64), np.complex64), np.zeros(60, np.int16)])
         function(*inputs, *outputs[-1])
     np.testing.assert_allclose(outputs[1][0], outputs[0][0], atol=1e-4, rtol=1e-5)
     np.testing.assert_array_equal(outputs[1][1], outputs[0][1])
