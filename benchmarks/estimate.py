@@ -2,6 +2,8 @@
 
 Each pairing is counted at the levels where the estimate gives some chosen probabilities. A point
 passes if the estimate lies inside the counted 95 % interval, or within 0.2 dB of SNR of it.
+One interval in twenty misses the truth, and on a flat curve that is many tenths of a decibel. So a
+point that fails is shown, and then counted again with ten times the bursts.
 """
 
 import math
@@ -69,7 +71,7 @@ CASES: dict[str, tuple[dict[str, Any], tuple[float, ...]]] = {
 }
 
 
-def _count(job: tuple[Scenario, EstimatedCurve, float]) -> Row:
+def _count(job: tuple[Scenario, EstimatedCurve, float], lost_bursts: int = _LOST_BURSTS) -> Row:
     scenario, curve, brep = job
     slopes_rad_s = tuple(scenario.tx_slopes_rad_s())
     point = changed(
@@ -79,7 +81,7 @@ def _count(job: tuple[Scenario, EstimatedCurve, float]) -> Row:
         tx=changed(scenario.tx, schemes=(curve.scheme,), slopes_rad_s=slopes_rad_s),
         rx=changed(scenario.rx, combiners=(curve.combiner,)),
         sweep=changed(
-            scenario.sweep, snr_db=(needed_snr_db(curve, brep),), bursts=round(_LOST_BURSTS / brep)
+            scenario.sweep, snr_db=(needed_snr_db(curve, brep),), bursts=round(lost_bursts / brep)
         ),
     )
     return simulate(point, workers=1).rows[0]
@@ -91,25 +93,34 @@ def _gap_db(curve: EstimatedCurve, row: Row) -> float:
     return max(first_db - row.snr_db, row.snr_db - last_db, 0.0)
 
 
+def _show(curve: EstimatedCurve, brep: float, row: Row) -> float:
+    gap_db = _gap_db(curve, row)
+    print(
+        f"  {row.scheme:9}{row.combiner:7}{row.snr_db:6.2f} dB  estimate {brep:<6g} counted "
+        f"{row.brep_low:.4f} to {row.brep_high:.4f} ({row.burst_errors} lost)  gap {gap_db:.2f} dB"
+    )
+    return gap_db
+
+
 def main() -> None:
-    gaps_db = []
+    gaps_db, recounts = [], 0
     for name, (settings, breps) in CASES.items():
         scenario = Scenario.from_dict(settings)
         started_s = time.process_time()
         curves = estimate(scenario, workers=1)
         print(f"{name}: {len(curves)} curves in {time.process_time() - started_s:.1f} CPU-seconds")
         jobs = [(scenario, curve, brep) for curve in curves for brep in breps]
-        for (_, curve, brep), row in zip(jobs, map_jobs(_count, jobs), strict=True):
-            gap_db = _gap_db(curve, row)
+        for job, row in zip(jobs, map_jobs(_count, jobs), strict=True):
+            gap_db = _show(*job[1:], row)
+            if gap_db > _ALLOWED_DB:
+                recounts += 1
+                row = _count(job, 10 * _LOST_BURSTS)
+                gap_db = _show(*job[1:], row)
             if row.burst_errors >= _FEWEST_LOST_BURSTS:
                 gaps_db.append(gap_db)
-            print(
-                f"  {row.scheme:9}{row.combiner:7}{row.snr_db:6.2f} dB  estimate {brep:<6g} "
-                f"counted {row.brep_low:.4f} to {row.brep_high:.4f} ({row.burst_errors} lost)  "
-                f"gap {gap_db:.2f} dB"
-            )
     inside, largest_db = gaps_db.count(0), max(gaps_db, default=math.nan)
     print(f"{inside} of {len(gaps_db)} inside their interval; largest gap {largest_db:.2f} dB")
+    print(f"{recounts} counted again")
     sys.exit(0 if largest_db <= _ALLOWED_DB else 1)
 
 

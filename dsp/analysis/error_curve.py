@@ -21,7 +21,7 @@ _COUNTED_ERRORS = 3
 _LOG_STEEPNESS_PRIOR = (np.log(8), 1.0)
 _BEND_PRIOR = (0.5, 0.15)
 _SHIFT_DEVIATION = 1.0
-_STRETCH_DEVIATION = 0.1
+_STRETCH_DEVIATION = 0.04
 
 
 @dataclass(frozen=True, eq=False)

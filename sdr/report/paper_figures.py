@@ -76,8 +76,9 @@ def distribution_figure(curves: Mapping[str, Series], burst: int) -> Figure:
         places, _, measured = np.transpose(series.marks)
         axes.plot(decibels(measured), places, **_markers(style))
         handles.append(Line2D([], [], label=label, **style))
-    left_db, right_db = axes.get_xlim()
-    axes.set_xlim(max(left_db, right_db - _WIDEST_RANGE_DB), right_db)
+    all_db = decibels([series.theory for series in curves.values()])
+    if np.ptp(all_db) > _WIDEST_RANGE_DB:
+        axes.set_xlim(all_db.max() - _WIDEST_RANGE_DB, all_db.max() + 1)
     x_label = f"{_SUM_SNR_LABEL} of {burst} packets at the worst phases (dB)"
     label_axes(axes, x_label, "Share of angles at or below it", _MARK_NOTE)
     axes.legend(handles=handles, loc="upper left", handlelength=3.5)
@@ -85,11 +86,11 @@ def distribution_figure(curves: Mapping[str, Series], burst: int) -> Figure:
 
 
 def slope_figure(study: Study) -> Figure:
-    """The sum-SNR against the transmit slope, at the paper's angle and at the worst."""
+    """The sum-SNR against the transmit slope, at the paper's angle and where the lobes cross."""
     figure = new_figure(9.5, 4.6)
     panels = {
         f"Both angles at {PAPER_AZIMUTH_DEG}°, as in the paper": study.slopes_at_paper_angle,
-        "Both angles at their worst": study.slopes_at_worst_angle,
+        "Both angles where the two lobes cross": study.slopes_at_crossover,
     }
     for axes, (title, curves) in zip(figure.subplots(1, 2), panels.items(), strict=True):
         handles = []

@@ -10,7 +10,7 @@ from dsp.arrays import FloatArray
 from sdr.experiments.paper.burst_errors import needed_snr_db
 from sdr.experiments.paper.links import array_of
 from sdr.experiments.paper.study import PAPER_AZIMUTH_DEG, Study
-from sdr.experiments.paper.sum_snr import SLOPE_STEPS, Series
+from sdr.experiments.paper.sum_snr import BLIND_SUM_SNR, SLOPE_STEPS, Series
 
 AZIMUTHS_RAD = np.radians(np.arange(3600) / 10)
 COMPARED_BREP = 0.01
@@ -35,7 +35,7 @@ def list_claims(study: Study) -> list[Claim]:
 
 
 def decibels(power: ArrayLike) -> FloatArray:
-    return np.asarray(10 * np.log10(np.maximum(power, 1e-30)))
+    return np.asarray(10 * np.log10(np.maximum(power, BLIND_SUM_SNR)))
 
 
 def _pattern_claims(study: Study) -> list[Claim]:
@@ -44,28 +44,33 @@ def _pattern_claims(study: Study) -> list[Claim]:
         decibels(equivalent_gain(array_of(antenna, 1).response(AZIMUTHS_RAD)).mean())
         for antenna in (antennas.a0, antennas.a1, antennas.a2)
     ]
-    ripple_db = np.ptp(decibels(equivalent_gain(array_of(antennas.a2).response(AZIMUTHS_RAD))))
+    pair = equivalent_gain(array_of(antennas.a2).response(AZIMUTHS_RAD))
     return [
         Claim(
             "Spread of the mean gains of A0, A1 and A2", "0 dB", _db(np.ptp(means_db)), _PATTERNS
         ),
-        Claim("Ripple of the equivalent pattern of two A2", "small", _db(ripple_db), _PATTERNS),
+        Claim(
+            "Ripple of the equivalent pattern of two A2",
+            "small",
+            _gap(pair.max(), pair.min()),
+            _PATTERNS,
+        ),
         Claim(
             "Worst sum-SNR of 1x1 A1 below 1x1 A0",
             "much",
-            _db(_worst_gap_db(curves["1x1 A0"], curves["1x1 A1"])),
+            _worst_gap(curves["1x1 A0"], curves["1x1 A1"]),
             _PATTERNS,
         ),
         Claim(
             "Worst sum-SNR of 2x2 A1 above 1x1 A1",
             "about 4.5 dB",
-            _db(_worst_gap_db(curves["2x2 A1, ABN, ACN"], curves["1x1 A1"])),
+            _worst_gap(curves["2x2 A1, ABN, ACN"], curves["1x1 A1"]),
             _PATTERNS,
         ),
         Claim(
             "Worst sum-SNR of ASN below ABN at K = 9",
             "about 0.5 dB",
-            _db(_worst_gap_db(study.burst_of_nine["ABN"], study.burst_of_nine["ASN"])),
+            _worst_gap(study.burst_of_nine["ABN"], study.burst_of_nine["ASN"]),
             _PATTERNS,
         ),
     ]
@@ -73,11 +78,12 @@ def _pattern_claims(study: Study) -> list[Claim]:
 
 def _scheme_claims(study: Study) -> list[Claim]:
     abn = study.burst_of_four["2x2 A2, ABN, ACN"]
+    heard = abn.bound > BLIND_SUM_SNR
 
     def gap_db(label: str) -> FloatArray:
-        return decibels(study.burst_of_four[f"2x2 A2, {label}"].theory) - decibels(abn.theory)
+        return decibels(study.burst_of_four[f"2x2 A2, {label}"].theory[heard] / abn.theory[heard])
 
-    shortfall_db = np.abs(decibels(abn.bound) - decibels(abn.theory)).max()
+    shortfall_db = np.abs(decibels(abn.bound[heard] / abn.theory[heard])).max()
     mrc_db = gap_db("ABN, MRC")
     return [
         Claim("Largest gap between ABN and its bound, K = 4", "0 dB", _db(shortfall_db), _THEORY),
@@ -101,7 +107,7 @@ def _scheme_claims(study: Study) -> list[Claim]:
 
 def _slope_claims(study: Study) -> list[Claim]:
     def optimal_steps(label: str) -> str:
-        series = study.slopes_at_worst_angle[label]
+        series = study.slopes_at_crossover[label]
         steps = SLOPE_STEPS[series.theory >= series.bound * (1 - 1e-9)]
         return "any" if len(steps) == len(SLOPE_STEPS) else ", ".join(f"{x:g}" for x in steps)
 
@@ -128,11 +134,13 @@ def _checks(study: Study) -> list[Claim]:
         abs(decibels(mark.measured) - decibels(mark.theory))
         for series in over_angles
         for mark in series.marks
+        if np.isfinite(mark.measured)
     ]
     shares = [
         abs(mark.measured - mark.theory) / series.bound
-        for series in (*study.slopes_at_paper_angle.values(), *study.slopes_at_worst_angle.values())
+        for series in (*study.slopes_at_paper_angle.values(), *study.slopes_at_crossover.values())
         for mark in series.marks
+        if np.isfinite(mark.measured)
     ]
     spreads_db = [
         np.ptp([needed_snr_db(curve, COMPARED_BREP) for curve in comparison.estimates.values()])
@@ -142,13 +150,13 @@ def _checks(study: Study) -> list[Claim]:
         Claim(
             f"Largest gap of {len(gaps_db)} measured points from the distributions",
             "not measured",
-            _db(np.max(gaps_db)),
+            _db(max(gaps_db, default=np.nan)),
             _MEASURED,
         ),
         Claim(
             f"Largest gap of {len(shares)} measured points from the slope curves",
             "not measured",
-            f"{100 * np.max(shares):.1f} % of the bound",
+            f"{100 * max(shares, default=np.nan):.1f} % of the bound",
             _MEASURED,
         ),
         Claim(
@@ -160,8 +168,14 @@ def _checks(study: Study) -> list[Claim]:
     ]
 
 
-def _worst_gap_db(upper: Series, lower: Series) -> float:
-    return float(decibels(upper.theory.min()) - decibels(lower.theory.min()))
+def _worst_gap(upper: Series, lower: Series) -> str:
+    return _gap(upper.theory.min(), lower.theory.min())
+
+
+def _gap(upper: float, lower: float) -> str:
+    if upper < BLIND_SUM_SNR:
+        return "both have a blind spot"
+    return "total (a blind spot)" if lower < BLIND_SUM_SNR else _db(decibels(upper / lower))
 
 
 def _db(value_db: ArrayLike) -> str:

@@ -5,7 +5,10 @@ import operator
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from dsp.analysis.exponential import ExponentialModel
+from hwconfig.antennas import Antenna
 from sdr.experiments.paper.burst_errors import Comparison, compare_schemes
 from sdr.experiments.paper.links import PaperAntennas, array_of, back_to_back, changed, paper_link
 from sdr.experiments.paper.sum_snr import Series, against_slope, over_angles
@@ -22,7 +25,7 @@ class Study:
     antennas: PaperAntennas
     burst_of_four: dict[str, Series]
     slopes_at_paper_angle: dict[str, Series]
-    slopes_at_worst_angle: dict[str, Series]
+    slopes_at_crossover: dict[str, Series]
     burst_of_nine: dict[str, Series]
     model: ExponentialModel
     comparisons: list[Comparison]
@@ -52,17 +55,23 @@ def run_study(antennas: PaperAntennas, *, workers: int | None = None) -> Study:
     figures = [
         _angle_jobs(four),
         _slope_jobs(slopes, math.radians(PAPER_AZIMUTH_DEG)),
-        _slope_jobs(slopes, array_of(a2).worst_azimuth_rad()),
+        _slope_jobs(slopes, _crossover_rad(a2)),
         _angle_jobs(nine),
     ]
     jobs = [job for figure in figures for job in figure.values()]
     finished = iter(list(map_jobs(operator.call, jobs, workers=workers)))
-    of_four, at_paper, at_worst, of_nine = (
+    of_four, at_paper, at_crossover, of_nine = (
         {label: next(finished) for label in figure} for figure in figures
     )
     return Study(
-        antennas, of_four, at_paper, at_worst, of_nine, *compare_schemes(antennas, workers)
+        antennas, of_four, at_paper, at_crossover, of_nine, *compare_schemes(antennas, workers)
     )
+
+
+def _crossover_rad(antenna: Antenna) -> float:
+    """Where the weaker of a pair is strongest. There a wrong slope costs the most."""
+    azimuth_rad = np.radians(np.arange(360))
+    return float(azimuth_rad[abs(array_of(antenna).response(azimuth_rad)).min(axis=1).argmax()])
 
 
 def _angle_jobs(links: dict[str, Scenario]) -> dict[str, partial[Series]]:

@@ -20,6 +20,8 @@ from sdr.experiments.simulation import simulate
 
 SLOPE_STEPS = np.arange(4 * 24 + 1) / 24
 """Transmit slopes, in units of ``2 pi / (K T)``."""
+BLIND_SUM_SNR = 1e-15
+"""Less than this comes from a pattern that has no field in some direction."""
 
 _ANGLES = 120
 _MARKS = 5
@@ -84,14 +86,17 @@ def against_slope(scenario: Scenario, azimuth_rad: float, stagger: float) -> Ser
 
 
 def _measure(scenario: Scenario, aod_rad: float, aoa_rad: float, place: float) -> float:
-    """Send bursts with the shifters' offsets at their worst."""
+    """Send bursts with the shifters' offsets at their worst. In a blind spot the result is NaN."""
     tx_gains, rx_gains = _gains(scenario, aod_rad, aoa_rad)
+    bound = float(_bound(scenario, tx_gains, rx_gains))
+    if bound < BLIND_SUM_SNR:
+        return math.nan
     tx_offsets_rad = np.multiply.outer(_OFFSETS_RAD[:, None], np.arange(len(tx_gains)))
     rx_offsets_rad = np.multiply.outer(_OFFSETS_RAD[None], np.arange(len(rx_gains)))
     wiring = _wiring(scenario, tx_offsets_rad, rx_offsets_rad)
     sums = sum_snr(np.outer(rx_gains, tx_gains)[None], *wiring)
     tx_worst, rx_worst = np.unravel_index(sums.argmin(), sums.shape)
-    gain_db = 10 * math.log10(_bound(scenario, tx_gains, rx_gains) / scenario.traffic.burst)
+    gain_db = 10 * math.log10(bound / scenario.traffic.burst)
     probe = changed(
         at_angles(scenario, math.degrees(aod_rad), math.degrees(aoa_rad)),
         # Each point meets noise of its own.
