@@ -14,6 +14,8 @@ _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
 _COMMENT_MARKS = ("#", "%", "!", "//", "**", "```")
+# A spreadsheet's error, or a name such as "#1", starts a row of data and must not vanish.
+_CELL_WITH_HASH = re.compile(r"#(?:N/A|NV|[A-Z/0]{3,8}[!?]|#{3,}|\d+)[,;\t|]")
 _FILLER = ' \t\f\u00a0,;|"-=_+'
 # Spaces inside quotes or brackets, or before a bracket, do not end a cell.
 _SPACED_CELL = re.compile(r'"([^"]*)"|((?: {0,9}(?:\([^()]{0,40}\)|\[[^\[\]]{0,40}\])|\S)+)')
@@ -51,11 +53,7 @@ def find_layout(text: str, source: str, first_line: int = 1) -> Layout:
         if declared := _DECLARED_DELIMITER.fullmatch(line):
             delimiters = [declared[1]]
             del filled[number]
-    content = {
-        number: line
-        for number, line in filled.items()
-        if not line.lstrip().startswith(_COMMENT_MARKS)
-    }
+    content = {number: line for number, line in filled.items() if not _is_comment(line)}
     sample = _sample(list(content.values()))
     delimiter = max(delimiters, key=lambda mark: _numeric_characters(sample, mark))
     if not _numeric_characters(sample, delimiter):
@@ -75,6 +73,11 @@ def find_layout(text: str, source: str, first_line: int = 1) -> Layout:
         headings = _loose_header(above[-1], delimiter, width)
     body = [row for row in rows[start:] if row.cells and row.cells != headings]
     return Layout(delimiter, "\n".join(above), headings, body)
+
+
+def _is_comment(line: str) -> bool:
+    line = line.lstrip()
+    return line.startswith(_COMMENT_MARKS) and not _CELL_WITH_HASH.match(line)
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -149,7 +152,7 @@ def _find_header(rows: list[Row], width: int, numeric: set[int]) -> tuple[int, l
         cells = rows[index].cells
         if found[index] or len(cells) < 2:
             continue
-        if index and not found[index - 1] and all(is_unit(cell) for cell in cells if cell):
+        if index and not found[index - 1] and all(is_unit(at) for at in cells if at.strip("-")):
             names = rows[index - 1].cells
             if len(names) >= len(cells):
                 units = cells + [""] * (len(names) - len(cells))

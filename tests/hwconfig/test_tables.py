@@ -36,6 +36,7 @@ SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
         "# " + CLEAN,
         CLEAN.replace("\n1,", "\ntime_s,vehicle,x_m\n1,"),
         CLEAN.replace("time_s,vehicle,x_m", "Time,Vehicle,X\n[s],,[m]"),
+        CLEAN.replace("time_s,vehicle,x_m", "Time,Vehicle,X\ns,-,m"),
         CLEAN.replace("time_s,vehicle,x_m", "TIME (s),VEHICLE,X [m]").replace(",", " "),
     ],
 )
@@ -99,3 +100,10 @@ def test_damaged_bytes_give_numbers_or_our_error(damage, text):
             values = table.column("x").numbers()
             assert len(values) == len(table)
             assert np.isfinite(values).all()
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NAME?", "#####"])
+def test_a_row_that_starts_with_a_spreadsheets_error_is_no_comment(cell):
+    table = parse_table(CLEAN.replace("0.5,", f"{cell},"), "drive.csv")
+    with pytest.raises(InputError, match="line 3"):
+        table.column("time_s").numbers({"s": 1})
