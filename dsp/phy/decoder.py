@@ -33,7 +33,9 @@ from dsp.phy.tracker import track
 from dsp.phy.training import Opening, Training, alamouti_training
 
 _BASELINES = {"ls": least_squares, "sta": spectral_temporal_average}
-_MOST_PASSES = 3
+_MOST_PASSES = 4
+# A pass that fits the samples hardly better than the one before is the last.
+_LEAST_PROGRESS = 1.02
 # No pass brings this code within 1.5 dB of the Shannon limit; 8 dB from it, noise does no harm.
 _LEAST_GAP = 10**0.15
 _AMPLE_GAP = 10**0.8
@@ -103,11 +105,16 @@ def _track_and_refine(
     payload = decide(*equalise(spectra, channel), header)
     if payload.fcs_ok or not _has_capacity(payload.snrs, header, _LEAST_GAP):
         return payload
+    earlier_snr = 0.0
     for _ in range(_MOST_PASSES):
         symbols = data_symbols(payload.psdu, header, payload.scrambler_seed)
+        snr, _ = _compare(payload.values, payload.snrs, symbols)
+        if snr < _LEAST_PROGRESS * earlier_snr:
+            break
+        earlier_snr = snr
         channel, values, snrs = refine(spectra, channel, symbols, training, header, bandwidth_hz)
-        earlier, payload = payload, decide(values, snrs, header)
-        if payload.fcs_ok or payload.psdu == earlier.psdu:
+        payload = decide(values, snrs, header)
+        if payload.fcs_ok:
             break
     return payload
 
