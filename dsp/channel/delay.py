@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy.special import i0
 
-from dsp.arrays import FloatArray, Samples
+from dsp.arrays import FloatArray, Samples, as_samples
 from dsp.compiled import kernel
 
 FILTER_REACH = 16
@@ -26,7 +26,7 @@ def delay(samples: Samples, delay_samples: float, length: int) -> Samples:
     whole = int(np.floor(delay_samples))
     delayed = np.zeros((len(samples), length), np.complex64)
     # Real taps act on I and Q alike, so both are filtered as one real signal.
-    source = np.require(samples, np.complex64, ("C", "W")).view(np.float32)
+    source = as_samples(samples).view(np.float32)
     taps = _tap_table()[round((delay_samples - whole) * _FRACTIONS)]
     _add_echoes(source, taps, whole + int(_OFFSETS[0]), delayed.view(np.float32))
     return delayed

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import ComplexArray, FloatArray, Samples
+from dsp.arrays import ComplexArray, FloatArray, Samples, as_samples
 from dsp.channel.delay import delay
 from dsp.channel.dominant import DominantPath
 from dsp.compiled import kernel
@@ -102,7 +102,7 @@ class TappedDelayLine:
         self, sent: Samples, time_s: float, sample_rate_hz: float, delay_samples: float, length: int
     ) -> Samples:
         """What the receive antennas see of a packet that leaves at ``time_s``."""
-        sent = np.require(sent, np.complex64, ("C", "W"))
+        sent = as_samples(sent)
         turns = np.exp(2j * np.pi * self.rays.dopplers_hz * _KNOT_SAMPLES / sample_rate_hz)
         received = np.zeros((len(self.main.rx_array), length), np.complex64)
         for tap, gains in enumerate(self._ray_gains(time_s)):

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from dsp.arrays import FloatArray, Samples
+from dsp.arrays import FloatArray, Samples, as_samples
 from dsp.compiled import kernel
 
 # A Kaiser window for 65 dB of rejection.
@@ -50,7 +50,7 @@ class Resampler:
 
     def _advance(self, samples: Samples, end: int) -> Samples:
         """Take in ``samples``, and give the outputs that lie before input sample ``end``."""
-        held = _append(self._held, np.require(samples, np.complex64, ("C", "W")))
+        held = _append(self._held, as_samples(samples))
         count = max(math.ceil(end / self._step) - self._produced, 0)
         output = _filter(held, self._taps, self._step, self._produced, count, self._dropped)
         self._produced += count

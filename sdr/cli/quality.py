@@ -30,8 +30,7 @@ def quality(
 ) -> None:
     """Check a transmitter's EVM, flatness and class C mask."""
     from sdr.experiments.quality import measure_quality
-    from sdr.formats.destination import claim_file
-    from sdr.formats.output import write_files
+    from sdr.formats.output import claim_file, write_files
     from sdr.report.quality import COLUMNS, quality_notes, quality_record, quality_rows
 
     if report:

@@ -14,8 +14,8 @@ from dsp.phy.numerology import DEFAULT_BANDWIDTH_HZ
 from dsp.phy.rates import find_rate
 from dsp.phy.scrambler import DEFAULT_SEED, PERIOD
 from dsp.phy.transmitter import encode
-from sdr.formats.destination import claim_file
 from sdr.formats.iq_output import Annotation, output_paths, write_iq
+from sdr.formats.output import claim_file
 
 _MAX_GAP_SAMPLES = 10**9
 # A shaped frame is held in memory whole.

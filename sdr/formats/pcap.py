@@ -8,9 +8,8 @@ from pathlib import Path
 
 from dsp.iq.tuner import Tuning
 from dsp.phy.receiver import Frame
-from sdr.formats.destination import claim_file
 from sdr.formats.iq import IqFile
-from sdr.formats.output import replacing
+from sdr.formats.output import claim_file, replacing
 
 _RADIOTAP_LINK = 127
 # Microsecond stamps, version 2.4, no packet cut short.
