@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dsp.errors import V2VBeamError
-from sdr.cli.console import print_json, say
+from sdr.cli.console import say
 from sdr.cli.options import Json, OutFolder, Overwrite, ScenarioFile
 
 _EXIT_BY_SIGNAL = 128
@@ -29,11 +29,10 @@ def measure(
 
     To rehearse without boards: v2vbeam measure --rig virtual --out rehearsal
     """
-    import dataclasses
     import signal
 
     from sdr.cli.measure_table import LiveTable
-    from sdr.cli.summary import print_summary
+    from sdr.cli.summary import print_results
     from sdr.experiments import measurement
     from sdr.radios.stopping import Stopped
 
@@ -55,11 +54,7 @@ def measure(
         raise typer.Exit(_EXIT_BY_SIGNAL + signal.Signals[str(stopped)]) from None
     finally:
         table.close()
-    if json:
-        for row in results.rows:
-            print_json(dataclasses.asdict(row))
-    else:
-        print_summary(results)
+    print_results(results, as_json=json)
     for heading, text in results.facts.items():
         say(f"{heading}: {text}")
     if results.rows:

@@ -7,7 +7,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from dsp.errors import InputError
-from sdr.cli.console import print_json, progress_bar, say
+from sdr.cli.console import progress_bar, say
 from sdr.cli.options import Json, OutFolder, Overwrite
 
 Number = TypeVar("Number", int, float)
@@ -36,9 +36,8 @@ def replay(
     json: Json = False,
 ) -> None:
     """Decode a run's recordings again, with the same receiver or another."""
-    import dataclasses
 
-    from sdr.cli.summary import print_summary
+    from sdr.cli.summary import print_results
     from sdr.experiments import replaying
 
     with progress_bar("Replaying") as progress:
@@ -52,11 +51,7 @@ def replay(
             overwrite=overwrite,
             progress=progress,
         )
-    if json:
-        for row in results.rows:
-            print_json(dataclasses.asdict(row))
-    else:
-        print_summary(results)
+    print_results(results, as_json=json)
     say(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")
 
 

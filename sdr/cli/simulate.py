@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sdr.cli.console import print_json, progress_bar, say
+from sdr.cli.console import progress_bar, say
 from sdr.cli.options import Json, OutFolder, Overwrite, ScenarioFile, Workers
 
 
@@ -31,9 +31,8 @@ def simulate(
     Without a scenario, all schemes are compared on a 2x2 link. If a run is interrupted, the same
     command resumes it.
     """
-    import dataclasses
 
-    from sdr.cli.summary import print_summary
+    from sdr.cli.summary import print_results
     from sdr.experiments import simulation
     from sdr.experiments.scenario import load_scenario
 
@@ -50,9 +49,5 @@ def simulate(
             overwrite=overwrite,
             progress=progress,
         )
-    if json:
-        for row in results.rows:
-            print_json(dataclasses.asdict(row))
-    else:
-        print_summary(results)
+    print_results(results, as_json=json)
     say(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")

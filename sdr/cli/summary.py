@@ -1,13 +1,24 @@
 """The short table that ends a run."""
 
-from sdr.cli.console import print_table
+import dataclasses
+
+from sdr.cli.console import print_json, print_table
 from sdr.experiments.results import Results, Row
 from sdr.report.cells import burst_error_rate, decibels
 
 _MOST_LEVELS = 6
 
 
-def print_summary(results: Results) -> None:
+def print_results(results: Results, *, as_json: bool) -> None:
+    """A line of JSON for each row, or the short table."""
+    if as_json:
+        for row in results.rows:
+            print_json(dataclasses.asdict(row))
+    else:
+        _print_summary(results)
+
+
+def _print_summary(results: Results) -> None:
     """Burst errors at a few levels, a line for each scheme and combiner; a table for each angle."""
     for angle_deg in dict.fromkeys(row.extra.get("angle_deg") for row in results.rows):
         rows = [row for row in results.rows if row.extra.get("angle_deg") == angle_deg]

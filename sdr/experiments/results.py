@@ -63,6 +63,11 @@ class Results:
     def extra_columns(self) -> list[str]:
         return list(dict.fromkeys(name for row in self.rows for name in row.extra))
 
+    @property
+    def is_from_boards(self) -> bool:
+        """Whether the samples passed through boards, physical or emulated."""
+        return "tx_attenuation_db" in self.extra_columns
+
     def row(self, scheme: str, combiner: str, snr_db: float | None = None) -> Row:
         """The row of a scheme and combiner at ``snr_db``, or its first row."""
         for row in self.rows:

@@ -156,9 +156,9 @@ class SweepSettings(Settings):
     """The levels to simulate, and how long to count at each."""
 
     snr_db: Annotated[tuple[Level, ...], BeforeValidator(_as_list)] = Field(
-        (-3, 0, 3, 6, 9, 12), min_length=1, max_length=MAX_SWEEP_POINTS
+        (-3, -1.5, 0, 1.5, 3, 6), min_length=1, max_length=MAX_SWEEP_POINTS
     )
-    bursts: int = Field(200, ge=1, le=MAX_BURSTS)
+    bursts: int = Field(100, ge=1, le=MAX_BURSTS)
     stop_at_burst_errors: int | None = Field(None, ge=1)
     estimate: bool = False
     """Whether to add the fast estimate of rare burst errors."""

@@ -15,7 +15,8 @@ from sdr.experiments.estimated_curve import EstimatedCurve
 from sdr.experiments.results import Row
 from sdr.report.style import curve_style, label_axes, new_figure
 
-_SNR_LABEL = "SNR with 0 dBi antennas (dB)"
+SIMULATED_SNR = "SNR with 0 dBi antennas (dB)"
+SOUNDED_SNR = "Mean SNR of the antenna pairs (dB)"
 _BREP_LABEL = "Burst error probability"
 _LOWEST_ESTIMATE = 1e-6
 _LOWEST_PACKET_DB = -25.0
@@ -23,10 +24,10 @@ _LOWEST_PACKET_DB = -25.0
 _DODGE = 0.008
 
 
-def burst_error_figure(rows: Sequence[Row]) -> Figure:
+def burst_error_figure(rows: Sequence[Row], snr_label: str) -> Figure:
     """Counted burst errors with their intervals. A count of zero shows as its upper limit."""
     rows = [row for row in rows if row.bursts]
-    figure, panels = _panels(rows, _SNR_LABEL, _BREP_LABEL)
+    figure, panels = _panels(rows, snr_label, _BREP_LABEL)
     levels_db = [row.snr_db for row in rows]
     span_db = max(np.ptp(levels_db), 2.0)
     for axes, scheme, place, curve in _curves(panels, rows):
@@ -49,7 +50,7 @@ def burst_error_figure(rows: Sequence[Row]) -> Figure:
 
 def estimate_figure(rows: Sequence[Row], estimates: Sequence[EstimatedCurve]) -> Figure:
     """The fast estimate as lines, thin where it extrapolates, with the counts as markers."""
-    figure, panels = _panels(rows, _SNR_LABEL, f"{_BREP_LABEL} (estimate)")
+    figure, panels = _panels(rows, SIMULATED_SNR, f"{_BREP_LABEL} (estimate)")
     for estimate in estimates:
         axes = panels[estimate.combiner]
         brep = np.maximum(estimate.brep, _LOWEST_ESTIMATE / 100)
@@ -68,7 +69,7 @@ def estimate_figure(rows: Sequence[Row], estimates: Sequence[EstimatedCurve]) ->
 
 def packet_snr_figure(rows: Sequence[Row]) -> Figure:
     """Each packet of one burst: theory as lines, and what the samples showed as markers."""
-    figure, panels = _panels(rows, "Packet of the burst, k", "SNR over a 0 dBi link's (dB)")
+    figure, panels = _panels(rows, "Packet of the burst, k", "SNR over the nominal SNR (dB)")
     for axes, scheme, _, (row, *_) in _curves(panels, rows):
         theory_db, measured_db = (
             10 * np.log10(np.maximum(snr, 10 ** (_LOWEST_PACKET_DB / 10)))
@@ -98,7 +99,7 @@ def _panels(rows: Sequence[Row], x_label: str, y_label: str) -> tuple[Figure, di
     """One panel per combiner, under one legend of the schemes."""
     combiners = list(dict.fromkeys(row.combiner for row in rows))
     figure = new_figure(max(3.5 * len(combiners), 7.5), 4.3)
-    grid = figure.subplots(1, len(combiners), sharex=True, sharey=True, squeeze=False)[0]
+    grid = figure.subplots(1, len(combiners), sharey=True, squeeze=False)[0]
     for axes, combiner in zip(grid, combiners, strict=True):
         title = f"Receiver: {COMBINERS[combiner].label}"
         label_axes(axes, x_label, y_label if axes is grid[0] else "", title)

@@ -10,6 +10,8 @@ from sdr.experiments.results import Results, Row
 from sdr.experiments.scenario import Scenario
 from sdr.experiments.scenario_files import SCENARIO_FILE, scenario_files
 from sdr.report.burst_figures import (
+    SIMULATED_SNR,
+    SOUNDED_SNR,
     angle_figure,
     burst_error_figure,
     estimate_figure,
@@ -36,7 +38,7 @@ _PACKET_TEXT = (
     "are theory for the same channel and phases. Values under -25 dB are drawn at -25 dB."
 )
 _TABLE_TEXT = (
-    "Sum-SNR is the SNR of a burst's packets added up, over the SNR of a 0 dBi link, and averaged "
+    "Sum-SNR is the SNR of a burst's packets added up, over the row's nominal SNR, and averaged "
     "over the bursts. It is in dB here and linear in results.csv."
 )
 
@@ -51,9 +53,11 @@ def run_report(results: Results) -> str:
         "decoded waveforms."
     )
     sections = [Section("About this run", facts=results.facts)] if results.facts else []
+    sections += _figure_sections(results)
+    # A bench has its own antennas or cables; only the virtual one takes the scenario's.
+    if not results.is_from_boards or "Emulation" in results.facts:
+        sections.append(_pattern_section(scenario))
     sections += [
-        *_figure_sections(results),
-        _pattern_section(scenario),
         Section("All results", _TABLE_TEXT, table=_table(results)),
         _reproduction_section(results),
     ]
@@ -70,10 +74,11 @@ def _figure_sections(results: Results) -> Iterator[Section]:
         strongest = [row for rows in by_angle for row in _strongest(rows)]
         text = "Measured at the strongest level of each angle."
         yield Section("Sum-SNR by angle", text, png_bytes(angle_figure(strongest)))
+    snr_label = SOUNDED_SNR if results.is_from_boards else SIMULATED_SNR
     text = _BURST_TEXT.format(burst=results.scenario.traffic.burst)
     for angle_deg, rows in zip(angles_deg, by_angle, strict=True):
         title = "Burst errors" + (f" at {angle_deg:g} degrees" if len(angles_deg) > 1 else "")
-        yield Section(title, text, png_bytes(burst_error_figure(rows)))
+        yield Section(title, text, png_bytes(burst_error_figure(rows, snr_label)))
         text = ""
     if results.estimates:
         figure = estimate_figure(counted, results.estimates)
