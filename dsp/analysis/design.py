@@ -125,8 +125,11 @@ class DesignProblem:
             return whole[None]
         return tx_count * whole.T[:: tx_count + 1, :, None]
 
-    def search(self, seeds: Sequence[Slopes]) -> Slopes:
-        """The slopes with the least loss at the worst period that a bounded search finds."""
+    def search(self, seed: Slopes) -> Slopes:
+        """The slopes with the least loss at the worst period that a bounded search finds.
+
+        They are ``seed`` unless others do better.
+        """
         objective = Objective(self._cases())
         port_size = max(map(len, self.ports))
         # Every port takes the first slopes of the largest, as in the paper.
@@ -136,15 +139,15 @@ class DesignProblem:
         place[objective.rx_count + 1 :] = range(port_size, port_size + objective.tx_count - 1)
         mapping = np.eye(place.max() + 1)[place].T[1:]
         if not len(mapping):
-            return seeds[0]
+            return seed
         space = SlopeSpace(mapping, np.zeros(len(place)), np.pi / self._base_period_s(), self.burst)
-        joined = [np.r_[rx[: objective.rx_count], tx[: objective.tx_count]] for tx, rx in seeds]
+        joined = np.r_[seed.rx_rad_s[: objective.rx_count], seed.tx_rad_s[: objective.tx_count]]
         # One period with up to 4 x 4 antennas gets a prompt answer. Harder problems get longer.
         size = max(1, (objective.rx_count * objective.tx_count) ** 2 / _ORDINARY_VALUES)
         operations = _OPERATIONS * min(len(self.periods_s) * size, _MAX_EFFORT)
-        found = search_slopes(
-            objective, space, np.array(joined)[:, mapping.argmax(axis=1)], operations
-        )
+        # With too many antennas the paper's slopes grow past a whole turn per period.
+        free_rad_s = joined[mapping.argmax(axis=1)] % (2 * space.limit_rad_s)
+        found = search_slopes(objective, space, free_rad_s[None], operations)
         rx_rad_s, tx_rad_s = np.split(found, [objective.rx_count])
         return Slopes(_tidied(tx_rad_s, self.tx_count), _tidied(rx_rad_s, self.rx_count))
 

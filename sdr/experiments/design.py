@@ -100,7 +100,7 @@ def design_slopes(
     paper = problem.paper_slopes(periods_s[0], construction)
     failure = _failure(problem, paper)
     _check_work(problem, searching=bool(failure))
-    slopes = problem.search([paper]) if failure else paper
+    slopes = problem.search(paper) if failure else paper
     losses_db, paper_losses_db = problem.losses_db(slopes), problem.losses_db(paper)
     optimal = not _failure(problem, slopes)
     return Design(
