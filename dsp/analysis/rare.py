@@ -2,7 +2,7 @@
 
 Evenly spread points cover the unit cube. The weakest eighth of them then wander at random, never
 rising above the strongest among them, and so fill that eighth of the cube with new points.
-Each further level is another eight times as rare (Au and Beck's method).
+Each further level is another eight times as rare.
 """
 
 import math

@@ -161,7 +161,7 @@ def _checks(study: Study) -> list[Claim]:
         ),
         Claim(
             f"Spread of the SNR at which ABN, ASN and Alamouti lose {COMPARED_BREP:.0%} of bursts",
-            "0 dB",
+            "0 dB in its model",
             f"{np.nanmin(spreads_db):.1f} to {np.nanmax(spreads_db):.1f} dB",
             "estimate; depends on the patterns",
         ),

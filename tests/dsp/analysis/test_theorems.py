@@ -181,7 +181,7 @@ def test_check_value_of_asn_with_nine_packets():
 
 @pytest.mark.parametrize(("scheme", "best_db"), [("abn", 0.7), ("asn", 2.9), ("alamouti", 1.1)])
 def test_equal_sum_snr_hides_unequal_best_packets(scheme, best_db):
-    """The values come from an independent grid search."""
+    """The expected values were worked out apart from this code."""
     tx_slopes, rx_slopes = paper_slopes(2, acn(2), 2, 4, PERIOD_S)
     offsets_rad = np.radians(np.arange(0, 360, 3))[:, None] * [0, 1]
     tx, rx = PhaseNetwork(tx_slopes, offsets_rad[:, None]), PhaseNetwork(rx_slopes, offsets_rad)
