@@ -14,7 +14,7 @@ import numpy as np
 from dsp.antennas.combiners import COMBINERS
 from dsp.antennas.schemes import SCHEMES
 from dsp.arrays import FloatArray
-from sdr.experiments.design import design_slopes
+from sdr.experiments.design import Design, design_slopes
 from sdr.experiments.drive import drive
 from sdr.experiments.scenario import Pairing, Scenario
 from sdr.experiments.simulation import simulate
@@ -25,7 +25,8 @@ _BURST = 4
 _PAPER_PERIOD_S = 0.1
 _CAM_PERIOD_S = 0.2
 """What the ETSI triggers give at the sender's 30 m/s."""
-_DESIGN_PERIODS_S = (0.1, 0.2, 0.3, 0.4, 0.5)
+_PAPER_SLOPES = design_slopes(2, 2, _BURST, _PAPER_PERIOD_S)
+_DESIGNED_SLOPES = design_slopes(2, 2, _BURST, (0.1, 0.2, 0.3, 0.4, 0.5))
 _TARGET_BREP = 0.1
 _SEARCH_DB = (-6.0, 26.0)
 _SEARCH_STEPS = 7
@@ -37,15 +38,15 @@ class Case(NamedTuple):
     pattern: str
     model: str
     cam_timing: bool = True
-    designed_slopes: bool = False
+    slopes: Design = _PAPER_SLOPES
 
 
 CASES = {
     "A": Case("omni", "dominant-path", cam_timing=False),
     "B": Case("omni", "dominant-path"),
-    "C": Case("omni", "dominant-path", designed_slopes=True),
+    "C": Case("omni", "dominant-path", slopes=_DESIGNED_SLOPES),
     "D": Case("omni", "highway-los"),
-    "E": Case("omni", "highway-los", designed_slopes=True),
+    "E": Case("omni", "highway-los", slopes=_DESIGNED_SLOPES),
     "F": Case("omni", "highway-nlos"),
     "G": Case("sector", "dominant-path"),
     "H": Case("sector", "highway-nlos"),
@@ -77,18 +78,12 @@ class Counts(NamedTuple):
     delivered_by_distance: FloatArray
 
 
-@functools.cache
-def _slopes_rad_s(designed: bool) -> tuple[Any, Any]:
-    design = design_slopes(2, 2, _BURST, _DESIGN_PERIODS_S if designed else _PAPER_PERIOD_S)
-    return design.tx_slopes_rad_s, design.rx_slopes_rad_s
-
-
 def _scenario(case: Case, pairings: tuple[Pairing, ...], **tables: Any) -> Scenario:
     antennas = [
         {"pattern": case.pattern, "position_m": [0.4, 0, 0]},
         {"pattern": case.pattern, "position_m": [-0.4, 0, 0], "heading_deg": 180},
     ]
-    tx_slopes, rx_slopes = _slopes_rad_s(case.designed_slopes)
+    tx_slopes, rx_slopes = case.slopes.tx_slopes_rad_s, case.slopes.rx_slopes_rad_s
     schemes, combiners = (sorted(set(names)) for names in zip(*pairings, strict=True))
     period_s = _CAM_PERIOD_S if case.cam_timing else _PAPER_PERIOD_S
     return Scenario.from_dict(
@@ -169,7 +164,8 @@ def main() -> None:
     parser.add_argument("--workers", type=int)
     parser.add_argument("--figure", type=Path, help="where to save delivery against distance")
     options = parser.parse_args()
-    print("Designed slopes, rad/s:", np.round(_slopes_rad_s(True), 2).tolist())
+    slopes_rad_s = _DESIGNED_SLOPES.tx_slopes_rad_s, _DESIGNED_SLOPES.rx_slopes_rad_s
+    print("Designed slopes, rad/s:", np.round(slopes_rad_s, 2).tolist())
 
     search = functools.partial(needed_snr_db, bursts=options.bursts)
     cells = [(case, pairing) for case in CASES.values() for pairing in PAIRINGS]

@@ -59,7 +59,7 @@ def drive_cautions(results: DriveResults) -> list[str]:
         if stands_still and "abn" in scenario.tx.scheme_names:
             cautions.append(
                 f"Most packets are {interval_ms:g} ms apart, and in that time the ABN returns to "
-                "the same phase: its figures hang on the sender's one draw of offsets. "
+                "the same phase: its figures can hang on the sender's one draw of offsets. "
                 "Try other seeds, or slopes from v2vbeam design --periods."
             )
     return cautions
@@ -92,7 +92,12 @@ def drive_page(results: DriveResults, scenario_text: str) -> str:
             "than the scenario lists carries the first of them.",
             png_bytes(figures.map_figure(results, shown)),
         ),
-        Section("Delivery against distance", png=png_bytes(figures.delivery_figure(results))),
+        Section(
+            "Delivery against distance",
+            "Each point rests on the vehicles that happen to be that far away, with their own "
+            "antennas and shadowing, so a curve from few vehicles need not fall steadily.",
+            png_bytes(figures.delivery_figure(results)),
+        ),
         Section(
             "Inter-reception time",
             "Only gaps that end count here. A vehicle that hears nothing shows in the age.",

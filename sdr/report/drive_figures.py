@@ -124,19 +124,21 @@ def age_figure(results: DriveResults) -> Figure:
 
 
 def vehicle_figure(results: DriveResults, name: str) -> Figure:
-    """One vehicle's age of information over time."""
+    """One vehicle's age of information just before each reception."""
     plan = results.plan
     index = [listener.vehicle.name for listener in plan.listeners].index(name)
     packets = plan.listeners[index].packets
 
     def curve(pairing: Pairing) -> Curve:
         arrived = results.delivered[pairing][index]
-        teeth = (plan.timetable.age_curve(packets[run], arrived[run]) for run in visits(packets))
+        corners = (plan.timetable.age_curve(packets[run], arrived[run]) for run in visits(packets))
+        # Only the start and the tips: whole sawteeth of several schemes would hide each other.
+        teeth = (np.delete(curve, slice(2, None, 2), axis=1) for curve in corners)
         # NaN lifts the pen while the vehicle is out of range.
         times_s, ages_s = np.hstack([np.append(tooth, [[np.nan]] * 2, axis=1) for tooth in teeth])
         return times_s, ages_s
 
-    return _panels(results, curve, "Time (s)", "Age (s)", _MARKS_PER_CURVE)[0]
+    return _panels(results, curve, "Time (s)", "Age before each reception (s)", _MARKS_PER_CURVE)[0]
 
 
 def pairing_label(pairing: Pairing) -> str:

@@ -179,8 +179,8 @@ def test_results_depend_on_the_seed_and_not_on_workers_or_other_schemes():
         ({"drive": {"receivers": 9999, "duration_s": 3600, "range_m": 1e5}}, "to receive"),
         (
             {
-                "drive": {"timing": "fixed", "jitter_s": 0, "duration_s": 99},
-                "traffic": {"period_s": 1e-4},
+                "drive": {"timing": "fixed", "jitter_s": 0, "duration_s": 999},
+                "traffic": {"period_s": 1e-3},
             },
             "sends over",
         ),
