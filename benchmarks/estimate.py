@@ -11,10 +11,10 @@ import sys
 import time
 from typing import Any
 
-from sdr.experiments.estimate import estimate
-from sdr.experiments.estimated_curve import EstimatedCurve
 from sdr.experiments.paper.burst_errors import needed_snr_db
 from sdr.experiments.paper.links import changed
+from sdr.experiments.rare.curve import EstimatedCurve
+from sdr.experiments.rare.estimate import estimate
 from sdr.experiments.results import Row
 from sdr.experiments.scenario import Scenario
 from sdr.experiments.simulation import simulate

@@ -15,7 +15,7 @@ from dsp.antennas.combiners import COMBINERS
 from dsp.antennas.schemes import SCHEMES
 from dsp.arrays import FloatArray
 from sdr.experiments.design import Design, design_slopes
-from sdr.experiments.drive import drive
+from sdr.experiments.road.drive import drive
 from sdr.experiments.scenario import Pairing, Scenario
 from sdr.experiments.simulation import simulate
 from sdr.experiments.workers import map_jobs

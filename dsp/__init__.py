@@ -10,7 +10,10 @@ __all__ = [
     "InputError",
     "Receiver",
     "V2VBeamError",
+    "abn_violations",
     "append_fcs",
+    "asn_violations",
     "decode",
     "encode",
+    "sum_snr_bound",
 ]

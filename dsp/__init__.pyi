@@ -1,3 +1,6 @@
+from .analysis.conditions import abn_violations as abn_violations
+from .analysis.conditions import asn_violations as asn_violations
+from .analysis.equivalent import sum_snr_bound as sum_snr_bound
 from .errors import InputError as InputError
 from .errors import V2VBeamError as V2VBeamError
 from .phy.fcs import append_fcs as append_fcs

@@ -7,6 +7,10 @@ __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = [
     "Combining",
+    "Design",
+    "DriveResults",
+    "DriveRow",
+    "EstimatedCurve",
     "Quality",
     "Results",
     "Row",
@@ -14,7 +18,10 @@ __all__ = [
     "VehicleState",
     "cam_psdu",
     "decode_file",
+    "design_slopes",
+    "drive",
     "encode_file",
+    "estimate",
     "load_results",
     "load_scenario",
     "measure",

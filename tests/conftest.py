@@ -7,9 +7,12 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
+from dsp.errors import V2VBeamError
 from sdr.cli.app import main
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Numba reads this when it is first imported. Every kernel then runs with its indices checked.
+os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
 
 settings.register_profile(
     "seeded",
@@ -29,6 +32,20 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the outside test data, ../shared/data, is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def libiio():
+    """The ``iio`` binding. Without it the test skips, but in CI it fails."""
+    from sdr.radios.libiio import load_driver, load_iio
+
+    try:
+        load_driver("FMComms5")
+    except V2VBeamError as error:
+        if os.environ.get("CI", "").lower() == "true":
+            pytest.fail(f"CI must run the board tests: {error}")
+        pytest.skip(f"BOARD TESTS NOT RUN: {error}")
+    return load_iio()
 
 
 class Finished(NamedTuple):

@@ -1,7 +1,6 @@
 """The ``v2vbeam`` command. Command modules import their work lazily, so that help is quick."""
 
 import importlib
-import importlib.util
 import os
 import sys
 from typing import Annotated
@@ -35,8 +34,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _name in _COMMANDS:
-    if importlib.util.find_spec(f"sdr.cli.{_name}"):
-        app.command(_name)(getattr(importlib.import_module(f"sdr.cli.{_name}"), _name))
+    app.command(_name)(getattr(importlib.import_module(f"sdr.cli.{_name}"), _name))
 
 
 def _show_version(wanted: bool) -> None:

@@ -46,7 +46,7 @@ def decode(
     """List the 802.11p frames in an IQ file."""
     from dsp.iq.tuner import Tuning
     from sdr.cli.frame_lines import FramePrinter
-    from sdr.experiments.decoding import Combining, FileDecoder
+    from sdr.experiments.iq.decoding import Combining, FileDecoder
     from sdr.formats.iq import open_iq
     from sdr.formats.pcap import frame_capture
 

@@ -18,7 +18,7 @@ def drive(
     Reports delivery against distance, inter-reception time, age of information and the worst
     vehicle. The scenario's [drive] table picks a highway, a crossing or a file of trajectories.
     """
-    from sdr.experiments.drive import drive as run_drive
+    from sdr.experiments.road.drive import drive as run_drive
     from sdr.report.drive import drive_cautions, drive_summary, drive_table
 
     with progress_bar("Driving") as progress:

@@ -32,7 +32,7 @@ def encode(
     json: Json = False,
 ) -> None:
     """Turn a list of PSDUs into an IQ file of 802.11p frames."""
-    from sdr.experiments.encoding import encode_file
+    from sdr.experiments.iq.encoding import encode_file
     from sdr.formats.psdus import read_psdus
 
     listed = read_psdus(psdus)

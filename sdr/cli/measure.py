@@ -33,7 +33,7 @@ def measure(
 
     from sdr.cli.measure_table import LiveTable
     from sdr.cli.summary import print_results
-    from sdr.experiments import measurement
+    from sdr.experiments.bench import measurement
     from sdr.radios.stopping import Stopped
 
     table = LiveTable()
@@ -55,7 +55,5 @@ def measure(
     finally:
         table.close()
     print_results(results, as_json=json)
-    for heading, text in results.facts.items():
-        say(f"{heading}: {text}")
     if results.rows:
         say(f"Wrote {out / 'results.csv'}, {out / 'report.html'} and {out / 'recordings'}")

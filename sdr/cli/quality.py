@@ -29,7 +29,7 @@ def quality(
     json: Json = False,
 ) -> None:
     """Check a transmitter's EVM, flatness and class C mask."""
-    from sdr.experiments.quality import measure_quality
+    from sdr.experiments.iq.quality import measure_quality
     from sdr.formats.output import claim_file, write_files
     from sdr.report.quality import COLUMNS, quality_notes, quality_record, quality_rows
 

@@ -38,7 +38,7 @@ def replay(
     """Decode a run's recordings again, with the same receiver or another."""
 
     from sdr.cli.summary import print_results
-    from sdr.experiments import replaying
+    from sdr.experiments.bench import replaying
 
     with progress_bar("Replaying") as progress:
         results = replaying.replay(

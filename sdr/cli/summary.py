@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from sdr.cli.console import print_json, print_table
+from sdr.cli.console import print_json, print_table, say
 from sdr.experiments.results import Results, Row
 from sdr.report.cells import burst_error_rate, decibels
 
@@ -10,12 +10,14 @@ _MOST_LEVELS = 6
 
 
 def print_results(results: Results, *, as_json: bool) -> None:
-    """A line of JSON for each row, or the short table."""
+    """A line of JSON for each row, or the short table; then what a reader must know."""
     if as_json:
         for row in results.rows:
             print_json(dataclasses.asdict(row))
     else:
         _print_summary(results)
+    for heading, text in results.facts.items():
+        say(f"{heading}: {text}")
 
 
 def _print_summary(results: Results) -> None:

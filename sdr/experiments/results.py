@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 
 from dsp.analysis.bursts import Tally
-from sdr.experiments.estimated_curve import EstimatedCurve
+from sdr.experiments.rare.curve import EstimatedCurve
 from sdr.experiments.scenario import Scenario
 
 Cell = str | int | float | None

@@ -19,10 +19,10 @@ from dsp.phy.rates import Rate, find_rate
 from hwconfig.antennas import Antenna, build_array
 from hwconfig.limits import MAX_ANTENNAS, MAX_BURST_PACKETS, MAX_BURSTS, MAX_SWEEP_POINTS
 from hwconfig.settings import Settings, load_settings
+from sdr.experiments.bench.settings import MeasureSettings
 from sdr.experiments.channel_settings import ChannelSettings, ImpairmentSettings
-from sdr.experiments.drive_settings import DriveSettings
-from sdr.experiments.measure_settings import MeasureSettings
 from sdr.experiments.packets import check_payload
+from sdr.experiments.road.settings import DriveSettings
 
 SCENARIO_VERSION = 1
 
@@ -148,6 +148,11 @@ class ReceiveSettings(EndSettings):
         """The chosen combiners, or all that need no more settings."""
         return self.combiners or ("single", "acn", "mrc", *(("hybrid",) if self.ports else ()))
 
+    @property
+    def largest_port(self) -> int:
+        """The most antennas that any of the combiners sums into one port."""
+        return max(len(port) for name in self.combiner_names for port in self.ports_of(name))
+
     def ports_of(self, combiner: str) -> Ports:
         return find_ports(combiner, len(self.antennas), self.ports)
 
@@ -207,11 +212,15 @@ class Scenario(Settings):
         """The ABN's slopes. All combiners hear the same air, so the largest port decides."""
         if self.tx.slopes_rad_s is not None:
             return np.array(self.tx.slopes_rad_s)
-        port_size = max(
-            len(port) for name in self.rx.combiner_names for port in self.rx.ports_of(name)
-        )
-        traffic = self.traffic
+        traffic, port_size = self.traffic, self.rx.largest_port
         return default_tx_slopes(len(self.tx.antennas), port_size, traffic.burst, traffic.period_s)
+
+    def with_searched_slopes(self) -> Self:
+        """With the ABN's slopes written in if they come from a search, which rounding can sway."""
+        if len(self.tx.antennas) * self.rx.largest_port <= self.traffic.burst:
+            return self
+        slopes = {"slopes_rad_s": tuple(self.tx_slopes_rad_s().tolist())}
+        return self.model_copy(update={"tx": self.tx.model_copy(update=slopes)})
 
     def rx_slopes_rad_s(self, combiner: str) -> FloatArray:
         """Each receive antenna's slope behind ``combiner``."""

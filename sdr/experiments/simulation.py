@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from dsp.errors import InputError
-from sdr.experiments.estimated_curve import EstimatedCurve
+from sdr.experiments.cautions import channel_cautions, slope_cautions
+from sdr.experiments.rare.curve import EstimatedCurve
 from sdr.experiments.results import Results
 from sdr.experiments.scenario import Scenario, load_scenario
 from sdr.experiments.storage import save_results
@@ -35,6 +36,7 @@ def simulate(
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
+    scenario = scenario.with_searched_slopes()
     if scenario.sweep.estimate:
         _check_estimate_applies(scenario)
     folder = None if out is None else Path(out)
@@ -55,7 +57,9 @@ def simulate(
             progress(*sweep.progress())
     if folder is not None:
         sweep.save(folder)
-    results = Results(scenario, "Simulation", sweep.rows(), estimates=_estimates(scenario, workers))
+    cautions = " ".join(slope_cautions(scenario) + channel_cautions(scenario))
+    facts = {"Caution": cautions} if cautions else {}
+    results = Results(scenario, "Simulation", sweep.rows(), facts, _estimates(scenario, workers))
     if folder is not None:
         save_results(results, folder)
         (folder / PROGRESS_FILE).unlink()
@@ -80,7 +84,7 @@ def _run_job(scenario: Scenario, job: Job) -> tuple[Job, Outcomes]:
 
 
 def _check_estimate_applies(scenario: Scenario) -> None:
-    from sdr.experiments.estimate import estimate_obstacle
+    from sdr.experiments.rare.estimate import estimate_obstacle
 
     if obstacle := estimate_obstacle(scenario):
         raise InputError(f"there is no fast estimate here ({obstacle}): turn the estimate off")
@@ -89,6 +93,6 @@ def _check_estimate_applies(scenario: Scenario) -> None:
 def _estimates(scenario: Scenario, workers: int | None) -> tuple[EstimatedCurve, ...]:
     if not scenario.sweep.estimate:
         return ()
-    from sdr.experiments.estimate import estimate
+    from sdr.experiments.rare.estimate import estimate
 
     return estimate(scenario, workers=workers)

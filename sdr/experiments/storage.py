@@ -9,7 +9,7 @@ from typing import Any
 
 from dsp.errors import InputError
 from hwconfig.text import read_text
-from sdr.experiments.estimated_curve import EstimatedCurve
+from sdr.experiments.rare.curve import EstimatedCurve
 from sdr.experiments.results import Results, Row
 from sdr.experiments.scenario import Scenario, load_scenario
 from sdr.experiments.scenario_files import SCENARIO_FILE, scenario_files

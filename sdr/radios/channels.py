@@ -1,14 +1,12 @@
 """The channel that a scenario gives to each burst."""
 
 import math
-from itertools import combinations
 
 import numpy as np
 
 from dsp.antennas.array import AntennaArray
 from dsp.channel.dominant import DominantPath
-from dsp.channel.models import CHANNEL_MODELS, DOMINANT_PATH, Channel
-from hwconfig.antennas import Antenna
+from dsp.channel.models import CHANNEL_MODELS, Channel
 from sdr.experiments.channel_settings import Angle
 from sdr.experiments.randomness import Stream, burst_generator
 from sdr.experiments.scenario import Scenario
@@ -20,8 +18,8 @@ class ChannelSource:
     def __init__(self, scenario: Scenario) -> None:
         self._seed, self._settings = scenario.seed, scenario.channel
         self._tx_array, self._rx_array = scenario.tx_array(), scenario.rx_array()
-        self._aod_rad = _fixed_angle_rad(scenario.channel.aod_deg, self._tx_array)
-        self._aoa_rad = _fixed_angle_rad(scenario.channel.aoa_deg, self._rx_array)
+        self._aod_rad = fixed_angle_rad(scenario.channel.aod_deg, self._tx_array)
+        self._aoa_rad = fixed_angle_rad(scenario.channel.aoa_deg, self._rx_array)
 
     def draw(self, burst: int) -> Channel:
         """The channel of ``burst``, whose first packet leaves at time 0."""
@@ -44,26 +42,8 @@ def draw_channel(scenario: Scenario, burst: int) -> Channel:
     return ChannelSource(scenario).draw(burst)
 
 
-def channel_cautions(scenario: Scenario) -> list[str]:
-    """A warning for each end with equal antennas in one place, which multipath cannot part."""
-    if scenario.channel.model == DOMINANT_PATH:
-        return []
-    return [
-        f"Two [{name}] antennas have one pattern and one place, so they fade together and give "
-        "no diversity: set position_m to part them."
-        for name, end in (("tx", scenario.tx), ("rx", scenario.rx))
-        if any(_fade_together(*pair) for pair in combinations(end.antennas, 2))
-    ]
-
-
-def _fade_together(one: Antenna, other: Antenna) -> bool:
-    faces_alike = one.pattern == "omni" or one.heading_deg == other.heading_deg
-    return (
-        faces_alike and one.pattern == other.pattern and one.position_m[:2] == other.position_m[:2]
-    )
-
-
-def _fixed_angle_rad(angle_deg: Angle, array: AntennaArray) -> float | None:
+def fixed_angle_rad(angle_deg: Angle, array: AntennaArray) -> float | None:
+    """The angle that a scenario fixes, or ``None`` if each burst draws its own."""
     if angle_deg == "uniform":
         return None
     return array.worst_azimuth_rad() if angle_deg == "worst" else math.radians(angle_deg)

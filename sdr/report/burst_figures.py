@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from dsp.antennas.combiners import COMBINERS
 from dsp.antennas.schemes import SCHEMES
-from sdr.experiments.estimated_curve import EstimatedCurve
+from sdr.experiments.rare.curve import EstimatedCurve
 from sdr.experiments.results import Row
 from sdr.report.style import curve_style, label_axes, new_figure
 

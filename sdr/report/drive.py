@@ -8,9 +8,9 @@ import numpy as np
 
 from dsp.antennas.combiners import COMBINERS
 from dsp.antennas.schemes import SCHEMES
-from sdr.experiments.drive_results import DriveResults
+from sdr.experiments.cautions import channel_cautions
+from sdr.experiments.road.results import DriveResults
 from sdr.experiments.scenario import Pairing
-from sdr.radios.channels import channel_cautions
 from sdr.report.page import Section, Table, render_page
 
 _LISTED_INTERVALS = 5

@@ -12,7 +12,7 @@ from dsp.antennas.schemes import SCHEMES
 from dsp.arrays import FloatArray
 from dsp.road.motion import Trajectory
 from dsp.road.reception import count_hearing, visits
-from sdr.experiments.drive_results import DriveResults
+from sdr.experiments.road.results import DriveResults
 from sdr.experiments.scenario import Pairing
 from sdr.report.style import curve_style, label_axes, new_figure, plain_text
 

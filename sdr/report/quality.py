@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from dsp.phy.numerology import CARRIERS
-from sdr.experiments.quality import Quality
+from sdr.experiments.iq.quality import Quality
 
 COLUMNS = ("Test", "Measured", "Limit", "Margin", "Result")
 _VERDICTS = {True: "pass", False: "FAIL", None: "not judged"}

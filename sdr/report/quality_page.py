@@ -4,7 +4,7 @@ from typing import Any
 
 from dsp.iq.modulation import FLATNESS_HIGH_DB, FLATNESS_LOW_DB
 from dsp.phy.numerology import CARRIERS
-from sdr.experiments.quality import Flatness, Mask, Quality
+from sdr.experiments.iq.quality import Flatness, Mask, Quality
 from sdr.report.page import Section, Table, render_page
 from sdr.report.quality import COLUMNS, quality_notes, quality_rows
 from sdr.report.style import curve_style, label_axes, new_figure, png_bytes

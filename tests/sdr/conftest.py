@@ -1,26 +1,9 @@
 """Fixtures for the tests that drive virtual boards through the real pyadi-iio and libiio."""
 
 import contextlib
-import os
 
 import pytest
 import tomli_w
-
-from dsp.errors import V2VBeamError
-
-
-@pytest.fixture(scope="session")
-def libiio():
-    """The ``iio`` binding. Without it the test skips, but in CI it fails."""
-    from sdr.radios.libiio import load_driver, load_iio
-
-    try:
-        load_driver("FMComms5")
-    except V2VBeamError as error:
-        if os.environ.get("CI", "").lower() == "true":
-            pytest.fail(f"CI must run the board tests: {error}")
-        pytest.skip(f"BOARD TESTS NOT RUN: {error}")
-    return load_iio()
 
 
 @pytest.fixture

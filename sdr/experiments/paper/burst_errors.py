@@ -9,10 +9,10 @@ from dsp.analysis.equivalent import sum_snr_bound
 from dsp.analysis.exponential import ExponentialModel
 from dsp.arrays import FloatArray
 from hwconfig.antennas import Antenna
-from sdr.experiments.estimate import frame_scheme
-from sdr.experiments.estimate_job import estimate_family
-from sdr.experiments.estimated_curve import EstimatedCurve
 from sdr.experiments.paper.links import PaperAntennas, at_angles, changed, paper_link
+from sdr.experiments.rare.curve import EstimatedCurve
+from sdr.experiments.rare.estimate import frame_scheme
+from sdr.experiments.rare.job import estimate_family
 from sdr.experiments.results import Row
 from sdr.experiments.scenario import Scenario
 from sdr.experiments.simulation import simulate

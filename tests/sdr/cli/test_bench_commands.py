@@ -15,7 +15,7 @@ import sigmf
 
 from hwconfig.rig import Rig
 from sdr.emulator.board import Faults
-from sdr.experiments.replaying import replay
+from sdr.experiments.bench.replaying import replay
 from sdr.experiments.scenario import Scenario
 from sdr.experiments.storage import load_results
 

@@ -6,8 +6,9 @@ import json
 import numpy as np
 import pytest
 
-from sdr.experiments import calibration, estimate_job
 from sdr.experiments.paper import burst_errors, sum_snr
+from sdr.experiments.rare import calibration
+from sdr.experiments.rare import job as estimate_job
 
 FIGURES = (
     "patterns",

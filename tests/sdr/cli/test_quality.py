@@ -8,8 +8,8 @@ from dsp.channel.noise import white_noise
 from dsp.iq.shaping import shape_frame
 from dsp.phy.fcs import append_fcs
 from dsp.phy.transmitter import FRAME_RMS, encode
-from sdr.experiments.encoding import encode_file
-from sdr.experiments.quality import measure_quality
+from sdr.experiments.iq.encoding import encode_file
+from sdr.experiments.iq.quality import measure_quality
 
 LIMITS_DB = {3: -5, 4.5: -8, 6: -10, 9: -13, 12: -16, 18: -19, 24: -22, 27: -25}
 PSDUS = [append_fcs(np.random.default_rng(index).bytes(600)) for index in range(20)]

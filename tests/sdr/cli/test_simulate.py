@@ -106,3 +106,11 @@ def test_earlier_results_survive_a_second_run_and_a_full_disk(run, tmp_path, mon
     assert table.read_text() == before
     assert run("seed = 2\n" + one_curve).status == 0
     assert table.read_text() != before
+
+
+def test_searched_slopes_are_saved_and_a_pointless_layout_is_named(run, tmp_path):
+    tables = '[traffic]\nburst = 3\n[channel]\nmodel = "rural-los"\n[rx]\ncombiners = "acn"\n'
+    finished = run(SMALL + tables + '[tx]\nschemes = "abn"\nantennas = [{}, {}]')
+    assert "not optimal for abn with acn" in finished.err
+    assert "fade together" in finished.err
+    assert len(load_results(tmp_path / "out").scenario.tx.slopes_rad_s) == 2

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError
-from sdr.experiments.encoding import encode_file
+from sdr.experiments.iq.encoding import encode_file
 from sdr.experiments.packets import PacketTag, build_psdu
 from sdr.formats import cam
 from sdr.formats.cam import VehicleState, cam_body, cam_psdu

@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 from dsp.errors import InputError
 from dsp.phy.fcs import append_fcs
 from dsp.phy.transmitter import encode
-from sdr.experiments.decoding import decode_file
+from sdr.experiments.iq.decoding import decode_file
 from sdr.formats.iq import open_iq
 
 SIGMF_DATATYPES = ["ci8", "cu8"] + [

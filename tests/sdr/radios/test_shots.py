@@ -4,7 +4,7 @@ import pytest
 from dsp.channel.delay import offset_clock
 from dsp.channel.noise import white_noise
 from dsp.power import varying_power
-from sdr.experiments.sounding import analyse, sounding_frame
+from sdr.experiments.bench.sounding import analyse, sounding_frame
 from sdr.radios.bench import to_capture
 from sdr.radios.board import RawBlock
 from sdr.radios.shots import Shot

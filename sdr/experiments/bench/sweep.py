@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hwconfig.boards import ATTENUATION_STEP_DB, MAX_ATTENUATION_DB
-from sdr.experiments import bench_notes
-from sdr.experiments.bench_run import BenchRun
+from sdr.experiments.bench import notes as bench_notes
+from sdr.experiments.bench.run import BenchRun
+from sdr.experiments.bench.sounding import Sounding, nearest_attenuation_db, nothing_heard, sound
 from sdr.experiments.scenario import Scenario
-from sdr.experiments.sounding import Sounding, nearest_attenuation_db, nothing_heard, sound
 from sdr.formats.recording_journal import Point
 from sdr.radios.ad936x import Ad936xRadio, open_boards
 from sdr.radios.stopping import StopSignals

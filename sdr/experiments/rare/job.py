@@ -14,12 +14,12 @@ from dsp.antennas.network import PhaseNetwork
 from dsp.antennas.schemes import SCHEMES
 from dsp.arrays import ComplexArray, FloatArray
 from dsp.phy.header import Header
-from sdr.experiments.calibration import MAX_PROBES, Calibration, ProbeChannels, calibrate
 from sdr.experiments.channel_settings import Angle
-from sdr.experiments.estimated_curve import EstimatedCurve
 from sdr.experiments.loop import build_network
+from sdr.experiments.rare.calibration import MAX_PROBES, Calibration, ProbeChannels, calibrate
+from sdr.experiments.rare.curve import EstimatedCurve
 from sdr.experiments.scenario import EndSettings, Pairing, Scenario
-from sdr.radios.channels import _fixed_angle_rad
+from sdr.radios.channels import fixed_angle_rad
 
 _GRID_DB = np.arange(-1000, 1001) / 10
 _HIGHEST_BREP = 0.999
@@ -89,7 +89,7 @@ def _network(
 def _link_end(
     end: EndSettings, array: AntennaArray, weights: ComplexArray, angle_deg: Angle
 ) -> LinkEnd:
-    azimuth_rad = _fixed_angle_rad(angle_deg, array)
+    azimuth_rad = fixed_angle_rad(angle_deg, array)
     return LinkEnd(array, weights, azimuth_rad, known_offsets=end.offsets_deg is not None)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sdr.experiments.drive_results import DriveResults
+from sdr.experiments.road.results import DriveResults
 from sdr.experiments.scenario_files import SCENARIO_FILE, scenario_files
 from sdr.formats.output import csv_text, write_files
 from sdr.report.drive import drive_page

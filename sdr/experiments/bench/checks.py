@@ -14,7 +14,7 @@ from dsp.phy.numerology import DEFAULT_BANDWIDTH_HZ
 from dsp.phy.receiver import decode
 from dsp.phy.transmitter import FRAME_RMS, encode
 from hwconfig.rig import Rig
-from sdr.experiments.sounding import Sounding, nothing_heard, sound
+from sdr.experiments.bench.sounding import Sounding, nothing_heard, sound
 from sdr.formats.recording import to_samples
 from sdr.radios.ad936x import Ad936xRadio, failing_captures, open_boards
 from sdr.radios.board import Board

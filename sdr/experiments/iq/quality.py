@@ -29,7 +29,7 @@ from dsp.phy.header import Header
 from dsp.phy.numerology import CARRIER_COUNT, DEFAULT_BANDWIDTH_HZ, MAX_PSDU_BYTES
 from dsp.phy.rates import RATES, Rate, find_rate
 from dsp.phy.receiver import Frame
-from sdr.experiments.decoding import Combining, FileDecoder
+from sdr.experiments.iq.decoding import Combining, FileDecoder
 from sdr.formats.iq import open_iq
 
 # The receiver may report a frame only after a longer one that hid it. In samples of the channel.

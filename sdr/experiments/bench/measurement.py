@@ -6,13 +6,13 @@ from pathlib import Path
 from dsp.errors import InputError, unknown_name
 from hwconfig.rig import VIRTUAL_RIG, Rig, load_rig
 from sdr.emulator.bench import VirtualBench
-from sdr.experiments import bench_notes
-from sdr.experiments.bench_ledger import Progress, check_blind
-from sdr.experiments.bench_run import BenchRun, check_disk_space
-from sdr.experiments.bench_sweep import Turntable, sweep_boards
+from sdr.experiments.bench import notes as bench_notes
+from sdr.experiments.bench.ledger import Progress, check_blind
+from sdr.experiments.bench.roles import check_two_hosts, receive_only, transmit_only
+from sdr.experiments.bench.run import BenchRun, check_disk_space
+from sdr.experiments.bench.sweep import Turntable, sweep_boards
 from sdr.experiments.loop import BurstLoop
 from sdr.experiments.results import Results
-from sdr.experiments.roles import check_two_hosts, receive_only, transmit_only
 from sdr.experiments.scenario import Scenario, SweepSettings, load_scenario
 from sdr.formats.output import claim_folder
 from sdr.radios.libiio import load_iio

@@ -9,8 +9,8 @@ import pytest
 from dsp.errors import InputError, V2VBeamError
 from hwconfig.rig import Rig
 from sdr.emulator.board import Faults
-from sdr.experiments.measurement import measure
-from sdr.experiments.replaying import replay
+from sdr.experiments.bench.measurement import measure
+from sdr.experiments.bench.replaying import replay
 from sdr.experiments.scenario import Scenario
 from sdr.formats.recording_journal import Exchange, read_journal
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from sdr.experiments.bench_run import frame_samples
+from sdr.experiments.bench.run import frame_samples
 from sdr.experiments.loop import BurstLoop
 from sdr.experiments.packets import PacketTag
 from sdr.experiments.scenario import Scenario

@@ -8,7 +8,7 @@ import numpy as np
 
 from dsp.arrays import BoolArray
 from dsp.road.reception import Hearing, count_hearing, pool
-from sdr.experiments.drive_plan import Listener, Plan
+from sdr.experiments.road.plan import Listener, Plan
 from sdr.experiments.scenario import Pairing, Scenario
 
 _DISTANCE_BINS = 10

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from dsp.errors import InputError
-from sdr.experiments.bench_ledger import Ledger, check_blind
-from sdr.experiments.bench_run import ENDING, save_bench_results
+from sdr.experiments.bench.ledger import Ledger, check_blind
+from sdr.experiments.bench.run import ENDING, save_bench_results
 from sdr.experiments.results import Results
 from sdr.experiments.scenario import ReceiveSettings, Scenario, load_scenario
 from sdr.experiments.scenario_files import SCENARIO_FILE

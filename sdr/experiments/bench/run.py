@@ -12,7 +12,7 @@ from dsp.antennas.schemes import SCHEMES
 from dsp.antennas.waveforms import scheme_header
 from dsp.errors import V2VBeamError
 from hwconfig.rig import Rig
-from sdr.experiments.bench_ledger import Ledger, Progress
+from sdr.experiments.bench.ledger import Ledger, Progress
 from sdr.experiments.results import Results
 from sdr.experiments.scenario import Scenario
 from sdr.experiments.storage import RUN_FILE, save_results, save_scenario

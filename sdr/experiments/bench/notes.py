@@ -2,8 +2,8 @@
 
 from sdr.emulator.bench import LOSS_DB, bench_angles_deg
 from sdr.emulator.board import VIRTUAL_MODEL
+from sdr.experiments.bench.sounding import Sounding
 from sdr.experiments.scenario import Scenario
-from sdr.experiments.sounding import Sounding
 from sdr.radios.board import Board
 
 TIMING_NOTES = {

@@ -21,7 +21,7 @@ from dsp.road.reception import Timetable
 from dsp.road.timing import CHECK_PERIOD_S, periodic_times_s, triggered_times_s
 from hwconfig.text import read_text
 from hwconfig.trajectories import load_trajectories
-from sdr.experiments.drive_settings import MAX_DURATION_S
+from sdr.experiments.road.settings import MAX_DURATION_S
 from sdr.experiments.scenario import Scenario
 
 MAX_PACKETS = 100_000

@@ -8,9 +8,9 @@ import pytest
 import sigmf
 
 from dsp.errors import InputError
-from sdr.experiments.measurement import measure
+from sdr.experiments.bench.measurement import measure
+from sdr.experiments.bench.replaying import replay
 from sdr.experiments.packets import read_tag
-from sdr.experiments.replaying import replay
 from sdr.experiments.scenario import load_scenario
 
 SCENARIO = """
@@ -52,7 +52,7 @@ def test_the_counts_and_powers_are_reproduced_exactly(original, run, tmp_path, c
 def test_replay_needs_no_libiio(original):
     script = (
         "import sys; sys.modules['iio'] = sys.modules['adi'] = None;"
-        "from sdr.experiments.replaying import replay;"
+        "from sdr.experiments.bench.replaying import replay;"
         "print([row.packet_errors for row in replay(sys.argv[1]).rows])"
     )
     done = subprocess.run([sys.executable, "-c", script, original[0]], capture_output=True)

@@ -7,13 +7,13 @@ import pytest
 
 from dsp.channel.noise import white_noise
 from dsp.errors import InputError, V2VBeamError
-from sdr.experiments.bench_ledger import Ledger
-from sdr.experiments.listener import Listener
-from sdr.experiments.measurement import measure
+from sdr.experiments.bench.ledger import Ledger
+from sdr.experiments.bench.listener import Listener
+from sdr.experiments.bench.measurement import measure
+from sdr.experiments.bench.replaying import replay
+from sdr.experiments.bench.timetable import Timetable
 from sdr.experiments.packets import PacketTag
-from sdr.experiments.replaying import replay
 from sdr.experiments.scenario import Scenario
-from sdr.experiments.timetable import Timetable
 from sdr.formats.recording_journal import Point, RunStart
 from sdr.radios.board import RawBlock
 
@@ -74,7 +74,7 @@ class ScriptedHost:
 @pytest.fixture
 def listen(monkeypatch):
     def count(plan, host):
-        monkeypatch.setattr("sdr.experiments.listener.time", host)
+        monkeypatch.setattr("sdr.experiments.bench.listener.time", host)
         listener = Listener(host, Timetable(plan), host)
         listener.find_place()
         start = RunStart(source="", timing="paced", tx_slopes_rad_s=(), full_scale_dbm=None, rig={})

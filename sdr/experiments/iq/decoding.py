@@ -18,7 +18,7 @@ from dsp.phy.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from dsp.phy.numerology import DEFAULT_BANDWIDTH_HZ
 from dsp.phy.receiver import Frame, Receiver
 from hwconfig.limits import MAX_BURST_PACKETS
-from sdr.experiments.hints import Evidence, likely_causes
+from sdr.experiments.iq.hints import Evidence, likely_causes
 from sdr.formats.iq import IqFile, open_iq
 
 _MIN_PERIOD_S = 1e-6

@@ -12,7 +12,7 @@ from dsp.antennas.schemes import SCHEMES
 from dsp.errors import InputError
 from dsp.phy.fcs import FCS_BYTES
 from dsp.phy.header import Header
-from sdr.experiments.estimated_curve import EstimatedCurve
+from sdr.experiments.rare.curve import EstimatedCurve
 from sdr.experiments.scenario import Pairing, Scenario
 from sdr.experiments.workers import map_jobs
 
@@ -86,7 +86,7 @@ def _fastest_beat_rad_s(scenario: Scenario) -> float:
 
 
 def _run_job(scenario: Scenario, pairings: list[Pairing]) -> list[EstimatedCurve]:
-    from sdr.experiments.estimate_job import estimate_family
+    from sdr.experiments.rare.job import estimate_family
 
     links = [(scenario, pairing) for pairing in pairings]
     return estimate_family(links, frame_scheme(pairings[0].scheme))[1]

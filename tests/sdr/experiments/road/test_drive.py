@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError
-from sdr.experiments.drive import drive
-from sdr.experiments.drive_plan import plan_drive
+from sdr.experiments.road.drive import drive
+from sdr.experiments.road.plan import plan_drive
 from sdr.experiments.scenario import Scenario
 
 HEADER = "time_s,vehicle,x_m,y_m,heading_deg,antennas\n"

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from dsp.arrays import BoolArray
-from sdr.experiments.drive_packets import Stretch, run_stretch
-from sdr.experiments.drive_plan import Plan, plan_drive
-from sdr.experiments.drive_results import DriveResults, summarise
-from sdr.experiments.drive_storage import save_drive
+from sdr.experiments.road.packets import Stretch, run_stretch
+from sdr.experiments.road.plan import Plan, plan_drive
+from sdr.experiments.road.results import DriveResults, summarise
+from sdr.experiments.road.storage import save_drive
 from sdr.experiments.scenario import Scenario, load_scenario
 from sdr.experiments.workers import map_jobs
 from sdr.formats.output import claim_folder

@@ -15,10 +15,10 @@ from dsp.channel.dominant import DominantPath
 from dsp.channel.models import CHANNEL_MODELS
 from dsp.phy.receiver import decode
 from dsp.phy.scrambler import PERIOD
-from sdr.experiments.drive_plan import SENDER_NUMBER, Draw, Listener, vehicle_generator
 from sdr.experiments.loop import build_network
 from sdr.experiments.packets import PacketTag, build_psdu
 from sdr.experiments.randomness import Stream, burst_generator
+from sdr.experiments.road.plan import SENDER_NUMBER, Draw, Listener, vehicle_generator
 from sdr.experiments.scenario import EndSettings, Scenario
 from sdr.radios.link import Link, draw_cfo_hz
 

@@ -7,8 +7,8 @@ import time
 
 from dsp.errors import InputError, V2VBeamError
 from dsp.phy.receiver import decode
+from sdr.experiments.bench.timetable import Timetable
 from sdr.experiments.packets import PacketTag, read_tag
-from sdr.experiments.timetable import Timetable
 from sdr.formats.recording import Snippet, to_samples
 from sdr.radios.bench import BenchReception, bench_reception
 from sdr.radios.board import Board, RawBlock

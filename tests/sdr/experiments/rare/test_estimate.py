@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError, V2VBeamError
-from sdr.experiments.calibration import MAX_PROBES, ProbeChannels, calibrate
-from sdr.experiments.estimate import estimate, estimate_obstacle
-from sdr.experiments.estimate_job import link_space, sample_space
 from sdr.experiments.loop import BurstLoop
+from sdr.experiments.rare.calibration import MAX_PROBES, ProbeChannels, calibrate
+from sdr.experiments.rare.estimate import estimate, estimate_obstacle
+from sdr.experiments.rare.job import link_space, sample_space
 from sdr.experiments.scenario import Scenario
 from sdr.experiments.simulation import simulate
 from sdr.radios.simulated import SimulatedRadio

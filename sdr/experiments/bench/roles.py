@@ -7,15 +7,15 @@ from pathlib import Path
 
 from dsp.errors import InputError
 from hwconfig.rig import Rig
-from sdr.experiments import bench_notes
-from sdr.experiments.bench_ledger import Progress
-from sdr.experiments.bench_run import SENT_FILE, BenchRun, clear_earlier_run
-from sdr.experiments.listener import Listener
+from sdr.experiments.bench import notes as bench_notes
+from sdr.experiments.bench.ledger import Progress
+from sdr.experiments.bench.listener import Listener
+from sdr.experiments.bench.run import SENT_FILE, BenchRun, clear_earlier_run
+from sdr.experiments.bench.timetable import Timetable
 from sdr.experiments.packets import MIN_TAGGED_BYTES, PacketTag
 from sdr.experiments.results import Results
 from sdr.experiments.scenario import Scenario
 from sdr.experiments.storage import save_scenario
-from sdr.experiments.timetable import Timetable
 from sdr.formats.output import csv_text, write_files
 from sdr.formats.recording_journal import Point
 from sdr.radios.board import Board

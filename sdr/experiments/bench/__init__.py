@@ -1,0 +1,1 @@
+"""Experiments on boards: measuring, recording, replaying and checking."""

@@ -1,0 +1,40 @@
+"""What is allowed in a scenario, but probably not what its author expects."""
+
+from itertools import combinations
+
+from dsp.analysis.conditions import abn_violations
+from dsp.channel.models import DOMINANT_PATH
+from hwconfig.antennas import Antenna
+from sdr.experiments.scenario import Scenario
+
+
+def slope_cautions(scenario: Scenario) -> list[str]:
+    """A warning if ABN's slopes miss the paper's conditions behind any of the combiners."""
+    if "abn" not in scenario.tx.scheme_names:
+        return []
+    traffic = scenario.traffic
+    for name in scenario.rx.combiner_names:
+        slopes_rad_s = scenario.tx_slopes_rad_s(), scenario.rx_slopes_rad_s(name)
+        ports = scenario.rx.ports_of(name)
+        if violations := abn_violations(*slopes_rad_s, ports, traffic.burst, traffic.period_s):
+            return [f"The slopes are not optimal for abn with {name}: {violations[0].reason}."]
+    return []
+
+
+def channel_cautions(scenario: Scenario) -> list[str]:
+    """A warning for each end with equal antennas in one place, which multipath cannot part."""
+    if scenario.channel.model == DOMINANT_PATH:
+        return []
+    return [
+        f"Two [{name}] antennas have one pattern and one place, so they fade together and give "
+        "no diversity: set position_m to part them."
+        for name, end in (("tx", scenario.tx), ("rx", scenario.rx))
+        if any(_fade_together(*pair) for pair in combinations(end.antennas, 2))
+    ]
+
+
+def _fade_together(one: Antenna, other: Antenna) -> bool:
+    faces_alike = one.pattern == "omni" or one.heading_deg == other.heading_deg
+    return (
+        faces_alike and one.pattern == other.pattern and one.position_m[:2] == other.position_m[:2]
+    )

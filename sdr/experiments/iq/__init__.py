@@ -1,0 +1,1 @@
+"""Work on IQ files: decoding, encoding and transmitter quality."""

@@ -1,0 +1,1 @@
+"""The fast estimate of burst errors that are too rare to count."""

@@ -1,0 +1,1 @@
+"""A drive: one sender and many moving receivers."""
