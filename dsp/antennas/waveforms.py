@@ -1,13 +1,14 @@
 """Transmit schemes and receive combiners, applied to samples."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 from dsp.antennas.combiners import Ports, port_weights
 from dsp.antennas.network import PhaseNetwork
 from dsp.antennas.schemes import Scheme
-from dsp.arrays import Samples
+from dsp.arrays import FloatArray, Samples
 from dsp.mixer import mix
 from dsp.phy.header import Header
 from dsp.phy.rates import Rate
@@ -29,17 +30,20 @@ def frame_streams(
 
 
 def spread(
-    streams: Samples,
+    frames: Sequence[Samples],
     scheme: Scheme,
     network: PhaseNetwork,
-    packet_index: int,
-    time_s: float,
+    first_packet: int,
+    times_s: FloatArray,
     sample_rate_hz: float,
-) -> Samples:
-    """Each antenna's samples for a packet that starts at ``time_s``. Their powers sum to 1."""
-    weights = scheme.weights(network, np.array([packet_index]), np.array([time_s]))[0]
+) -> list[Samples]:
+    """Each antenna's samples, from the streams of successive packets that start at ``times_s``.
+
+    The antennas' powers sum to 1.
+    """
+    weights = scheme.weights(network, first_packet + np.arange(len(frames)), times_s) / FRAME_RMS
     steps_rad = network.steps_rad(sample_rate_hz)[:, None] if scheme.ramps else 0.0
-    return mix(weights / FRAME_RMS, steps_rad, streams)
+    return [mix(own, steps_rad, streams) for own, streams in zip(weights, frames, strict=True)]
 
 
 def combine(

@@ -5,23 +5,18 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Bits, FloatArray, Samples
+from dsp.arrays import FloatArray, Samples
 from dsp.compiled import kernel, part
 from dsp.phy.interleaver import bit_sources
 from dsp.phy.lanes import Lanes, clip, fill, join, load, magnitude, nearest, store, total
 from dsp.phy.mapping import HALF_SPACINGS
 from dsp.phy.numerology import CARRIER_COUNT, DATA_COLUMNS, PILOTS
 from dsp.phy.rates import Rate
-from dsp.phy.viterbi import SOFT_LIMIT, viterbi
+from dsp.phy.viterbi import SOFT_LIMIT
 
 # The soft value of a point that lies on its place next to a boundary, at the frame's mean SNR.
 _NOMINAL_SOFT = 32
 _IS_DATA = (PILOTS == 0).astype(np.float32)
-
-
-def decode_bits(values: Samples, snrs: FloatArray, rate: Rate, bit_count: int) -> Bits:
-    """Demap, deinterleave, depuncture and decode ``(symbols, 52)`` equalised values."""
-    return viterbi(soft_bits(values, snrs, soft_sources(rate), rate.bits_per_carrier), bit_count)
 
 
 @functools.cache

@@ -50,15 +50,10 @@ def header_bits(header: Header) -> Bits:
     return np.unpackbits(np.frombuffer(word.to_bytes(3, "little"), np.uint8), bitorder="little")
 
 
-def parse_header(bits: Bits) -> Header | None:
-    """The header in ``bits``, or ``None`` if its parity, rate or length cannot be right."""
-    return _parse(bits.tobytes())
-
-
 # Traffic repeats a few headers, and this runs for every frame.
 @functools.lru_cache(maxsize=1024)
-def _parse(bits: bytes) -> Header | None:
-    word = sum(bit << index for index, bit in enumerate(bits))
+def parse_header(word: int) -> Header | None:
+    """The header whose first bit is ``word``'s lowest; ``None`` if it cannot be right."""
     rate = _RATES_BY_CODE.get(word & 0b1111)
     psdu_bytes = word >> _LENGTH_BIT & 0xFFF
     if rate is None or psdu_bytes == 0 or word.bit_count() & 1:

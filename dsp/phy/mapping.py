@@ -44,25 +44,27 @@ def constellation(bits_per_carrier: int) -> Samples:
 @functools.lru_cache(maxsize=256)
 def signal_symbol(header: Header) -> Samples:
     """The 52 values of SIGNAL."""
-    return _map_bits(header_bits(header), SIGNAL_RATE, first_symbol=0).reshape(-1)
+    return _map_at(SIGNAL_RATE, header_bits(header), first_symbol=0).reshape(-1)
 
 
 def data_symbols(psdu: bytes, header: Header, scrambler_seed: int) -> Samples:
     """The values of the data symbols with their pilots, shaped ``(symbols, 52)``."""
     bit_count = header.symbol_count * header.rate.data_bits_per_symbol
-    bits = scramble_psdu(np.frombuffer(psdu, np.uint8), scrambler_seed, bit_count)
-    return _map_bits(bits, header.rate, first_symbol=1)
+    bits = scramble_psdu(np.frombuffer(bytearray(psdu), np.uint8), scrambler_seed, bit_count)
+    return _map_at(header.rate, bits, first_symbol=1)
 
 
-def _map_bits(bits: Bits, rate: Rate, first_symbol: int) -> Samples:
+def _map_at(rate: Rate, bits: Bits, first_symbol: int) -> Samples:
     points, coded_per_symbol = constellation(rate.bits_per_carrier), 2 * rate.data_bits_per_symbol
-    return _fill_symbols(convolve(bits), coded_per_symbol, bit_sources(rate), points, first_symbol)
+    return map_bits(bits, coded_per_symbol, bit_sources(rate), points, first_symbol)
 
 
 @kernel
-def _fill_symbols(
-    coded: Bits, per_symbol: int, sources: NDArray[np.uint16], points: Samples, first_symbol: int
+def map_bits(
+    bits: Bits, per_symbol: int, sources: NDArray[np.uint16], points: Samples, first_symbol: int
 ) -> Samples:
+    """The symbols that carry ``bits``, whose code has ``per_symbol`` bits before puncturing."""
+    coded = convolve(bits)
     symbols = np.empty((len(coded) // per_symbol, CARRIER_COUNT), np.complex64)
     for symbol in range(len(symbols)):
         own, values = coded[symbol * per_symbol :], symbols[symbol]

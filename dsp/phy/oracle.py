@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.arrays import Samples
-from dsp.phy.decoder import decide
 from dsp.phy.demodulator import Lock, demodulate_data
 from dsp.phy.equaliser import equalise, spread_symbols
 from dsp.phy.header import Header
+from dsp.phy.payload import decide
 
 
 def decode_with_true_channel(

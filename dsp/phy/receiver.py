@@ -10,10 +10,12 @@ from dsp.arrays import Samples
 from dsp.errors import InputError, unknown_name
 from dsp.phy import detector, synchroniser
 from dsp.phy.backlog import Backlog
-from dsp.phy.decoder import measure_quality, read_header, read_payload
+from dsp.phy.decoder import read_payload
 from dsp.phy.estimators import DEFAULT_ESTIMATOR, ESTIMATORS
 from dsp.phy.numerology import (
+    CARRIER_COUNT,
     DEFAULT_BANDWIDTH_HZ,
+    FFT_SIZE,
     HEADER_SAMPLES,
     SHORT_PERIOD,
     SYMBOL_SAMPLES,
@@ -32,7 +34,7 @@ _PIECE_SAMPLES = 1 << 16
 _SAME_STEP_RAD = 0.01
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Frame:
     """A frame whose SIGNAL field was valid."""
 
@@ -157,7 +159,7 @@ class Receiver:
         if not found or self._is_latest(start, step_rad):
             return True
         opening = read_opening(backlog.samples, middle, step_rad, dc)
-        header = read_header(opening)
+        header = opening.header
         middle += backlog.origin
         if header and middle + header.sample_count > backlog.end:
             if stream_end is None:
@@ -172,7 +174,6 @@ class Receiver:
         payload = read_payload(
             backlog.samples, opening, header, self._estimator, self._bandwidth_hz
         )
-        snr_db, evm_db = measure_quality(payload, header)
         end = start + header.sample_count
         frames.append(
             Frame(
@@ -181,9 +182,9 @@ class Receiver:
                 rate_mbps=header.rate.mbps(self._bandwidth_hz),
                 psdu=payload.psdu,
                 fcs_ok=payload.fcs_ok,
-                snr_db=snr_db,
+                snr_db=10 * math.log10(payload.carrier_snr * CARRIER_COUNT / FFT_SIZE),
                 cfo_hz=opening.lock.step_rad * self._bandwidth_hz / math.tau,
-                evm_db=evm_db,
+                evm_db=10 * math.log10(payload.error_power),
                 alamouti=header.streams == 2,
                 scrambler_seed=payload.scrambler_seed,
             )

@@ -6,9 +6,11 @@ import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, Samples
 from dsp.compiled import kernel, part
+from dsp.phy.demapper import soft_bits, soft_sources
 from dsp.phy.demodulator import BACK_OFF, PHASE_REFERENCE, Lock, demodulate, period_ramp
 from dsp.phy.equaliser import equalise
 from dsp.phy.fft import spectrum
+from dsp.phy.header import SIGNAL_BITS, Header, parse_header
 from dsp.phy.lanes import Lanes, conjugate, fill, load, power, store, total
 from dsp.phy.numerology import CARRIER_COUNT, FFT_SIZE, HEADER_SAMPLES
 from dsp.phy.preamble import (
@@ -18,12 +20,15 @@ from dsp.phy.preamble import (
     SHORT_TRAINING,
     delay_response,
 )
+from dsp.phy.rates import SIGNAL_RATE
 from dsp.phy.subspace import BASES, STRENGTHS, Subspace, carrier_ramp, choose_subspace, signal_power
+from dsp.phy.viterbi import viterbi
 
 # Two windows of short training, two of long training, and SIGNAL.
 _WINDOWS = np.array([32, 96, 192, 256, 336]) - BACK_OFF
 _FIRST_LONG, _SECOND_LONG, _SIGNAL = 2, 3, 4
 _KNOWN = np.array([SHORT_TRAINING, SHORT_TRAINING, LONG_TRAINING, LONG_TRAINING])
+_SIGNAL_SOURCES = soft_sources(SIGNAL_RATE)
 _ALAMOUTI_WINDOW = HEADER_SAMPLES + LONG_GUARD_SAMPLES - BACK_OFF
 _UNDO_ALAMOUTI_DELAY = delay_response(-ALAMOUTI_PREAMBLE_DELAY)
 
@@ -55,23 +60,21 @@ class Training(NamedTuple):
 
 
 class Opening(NamedTuple):
-    """A frame up to its SIGNAL field."""
+    """A frame up to and with its SIGNAL field."""
 
     lock: Lock
     training: Training
-    signal_values: Samples
-    signal_snrs: FloatArray
+    header: Header | None
+    """``None`` if SIGNAL is not valid."""
 
 
 def read_opening(samples: Samples, start: int, step_rad: float, dc: Samples) -> Opening:
-    """Measure the training fields of a frame that the synchroniser has found."""
-    spectra, gains, responses = _read_windows(samples, start, step_rad, dc)
-    subspace = choose_subspace(responses, _RESPONSE_NOISE)
-    signal, channel, correction, variance = _fit(spectra, responses, *subspace)
+    """Measure the training fields of a frame that the synchroniser has found, and decode SIGNAL."""
+    gains, responses, subspace, correction, variance, word = _read(samples, start, step_rad, dc)
     return Opening(
         Lock(start, step_rad + correction, dc, gains),
         Training(responses, _RESPONSE_NOISE, subspace, variance, PHASE_REFERENCE),
-        *equalise(signal, channel),
+        parse_header(word),
     )
 
 
@@ -86,6 +89,22 @@ def alamouti_training(samples: Samples, opening: Opening) -> Training:
     noise = first.noise / 2
     time = (first.time + _ALAMOUTI_WINDOW + FFT_SIZE // 2) // 2
     return Training(responses, noise, choose_subspace(responses, noise), first.step_variance, time)
+
+
+@kernel
+def _read(
+    samples: Samples, start: int, step_rad: float, dc: Samples
+) -> tuple[FloatArray, Samples, Subspace, float, float, int]:
+    spectra, gains, responses = _read_windows(samples, start, step_rad, dc)
+    span, rank, tilt_rad = choose_subspace(responses, _RESPONSE_NOISE)
+    signal, channel, correction, variance = _fit(spectra, responses, span, rank, tilt_rad)
+    values, snrs = equalise(signal, channel)
+    word = 0
+    for index, bit in enumerate(
+        viterbi(soft_bits(values, snrs, _SIGNAL_SOURCES.copy(), 1), SIGNAL_BITS)
+    ):
+        word |= bit << index
+    return gains, responses, (span, rank, tilt_rad), correction, variance, word
 
 
 @kernel

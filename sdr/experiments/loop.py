@@ -102,16 +102,14 @@ class BurstLoop:
         traffic = self.scenario.traffic
         rate, times_s = traffic.rate, traffic.times_s
         generator = burst_generator(self.scenario.seed, burst, Stream.PAYLOAD)
-        psdus, waveforms = [], []
+        psdus, frames = [], []
         for packet, time_s in enumerate(times_s.tolist()):
             tag = PacketTag(point, scheme, burst, packet)
             psdu = build_psdu(tag, traffic.payload, traffic.psdu_bytes, time_s, generator)
             seed = self._scrambler_seed(burst, packet)
-            streams = frame_streams(SCHEMES[scheme], len(networks.tx), psdu, rate, seed)
             psdus.append(psdu)
-            waveforms.append(
-                spread(streams, SCHEMES[scheme], networks.tx, packet, time_s, traffic.bandwidth_hz)
-            )
+            frames.append(frame_streams(SCHEMES[scheme], len(networks.tx), psdu, rate, seed))
+        waveforms = spread(frames, SCHEMES[scheme], networks.tx, 0, times_s, traffic.bandwidth_hz)
         return Transmission(point, burst, scheme, times_s, psdus, waveforms)
 
     def receive(

@@ -40,7 +40,8 @@ def build_psdu(
     tag: PacketTag, payload: str, psdu_bytes: int, time_s: float, generator: np.random.Generator
 ) -> bytes:
     """A packet of exactly ``psdu_bytes``. Random bytes fill it, as a signature fills a real CAM."""
-    filler = generator.bytes(psdu_bytes)
+    # Replay rebuilds the packets, and NumPy promises only the raw stream never to change.
+    filler = generator.bit_generator.random_raw(psdu_bytes // 8 + 1).tobytes()[:psdu_bytes]
     if psdu_bytes < MIN_TAGGED_BYTES:
         return append_fcs(filler[FCS_BYTES:]) if psdu_bytes > FCS_BYTES else filler
     body = (_cam_body(time_s) if payload == "cam" else _EXPERIMENTAL_SNAP) + filler

@@ -67,7 +67,7 @@ def _send(
     generator = burst_generator(scenario.seed, number, Stream.PAYLOAD)
     psdu = build_psdu(tag, traffic.payload, traffic.psdu_bytes, time_s, generator)
     streams = frame_streams(row, len(network), psdu, traffic.rate, 1 + number % PERIOD)
-    waveform = spread(streams, row, network, number, time_s, traffic.bandwidth_hz)
+    (waveform,) = spread([streams], row, network, number, np.array([time_s]), traffic.bandwidth_hz)
     return _Packet(time_s, psdu, waveform)
 
 

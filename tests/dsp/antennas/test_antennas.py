@@ -15,7 +15,7 @@ GENERATOR = np.random.default_rng(1)
 
 def sent(scheme, network, packet=0, time_s=0.0):
     streams = frame_streams(SCHEMES[scheme], len(network), bytes(2000), find_rate(6), 3)
-    return spread(streams, SCHEMES[scheme], network, packet, time_s, 10e6)
+    return spread([streams], SCHEMES[scheme], network, packet, np.array([time_s]), 10e6)[0]
 
 
 def network(count, **options):

@@ -73,9 +73,10 @@ def test_every_seed_is_recovered():
 
 def test_one_wrong_bit_spoils_a_header():
     header = Header(RATES[5], 1234)
-    assert parse_header(header_bits(header)) == header
-    for flip in np.eye(24, dtype=np.uint8)[:18]:
-        assert parse_header(header_bits(header) ^ flip) is None
+    word = int(text(header_bits(header))[::-1], 2)
+    assert parse_header(word) == header
+    for bit in range(18):
+        assert parse_header(word ^ 1 << bit) is None
 
 
 @pytest.mark.parametrize("rate_mbps", [3, 6, 27])
