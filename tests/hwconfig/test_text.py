@@ -44,7 +44,7 @@ def test_joined_files_and_dos_end_marks():
     ("data", "message"),
     [
         (b"PK\x03\x04abc", "save the sheet as CSV"),
-        (gzip.compress(b"0,1"), "unpack it"),
+        (gzip.compress(b"0,1", mtime=0), "unpack it"),
         (bytes(range(256)), "not a text file"),
         (SAMPLE.encode("utf-16")[:-1], "cut short"),
     ],

@@ -37,7 +37,7 @@ def test_curves_fall_to_one_in_a_million_and_hold_the_sweep(curves):
 
 
 def test_counted_bursts_agree(curves):
-    sweep = {"snr_db": SWEEP_DB[1], "bursts": 250}
+    sweep = {"snr_db": SWEEP_DB[1], "bursts": 400}
     rows = simulate(Scenario.from_dict(SETTINGS | {"sweep": sweep}), workers=1).rows
     for curve, row in zip(curves, rows, strict=True):
         assert 30 <= row.burst_errors < row.bursts - 30
