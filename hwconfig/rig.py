@@ -1,8 +1,9 @@
 """The rig: which boards are on the bench and how they are wired."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
@@ -23,6 +24,7 @@ RIG_VERSION = 1
 VIRTUAL_RIG = "virtual"
 """What stands in place of a rig file for the emulated boards."""
 _SAFE_INPUT_DBM = 0.0
+_SURELY_NOT_HERTZ = 1e7
 
 
 class RigEnd(Settings):
@@ -46,8 +48,8 @@ class RigEnd(Settings):
         for channel in self.wiring:
             if not 0 <= channel < count:
                 raise InputError(
-                    f"the {self.profile.label} has no channel {channel}: its {count} count from 0. "
-                    f"Correct channels, or {self.profile.advice}"
+                    f"the {self.profile.label} has no channel {channel}: list channels from "
+                    f"{list(range(count))}, or name another board"
                 )
             if self.wiring.count(channel) > 1:
                 raise InputError(f"two antennas are on channel {channel}: give each its own")
@@ -93,12 +95,27 @@ class Rig(Settings):
     tx: TransmitEnd | None = None
     rx: ReceiveEnd | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _check_version(cls, values: Any) -> Any:
+        """Before all else, as a later version's keys would pass for slips."""
+        version = values.get("version", RIG_VERSION) if isinstance(values, Mapping) else RIG_VERSION
+        if version != RIG_VERSION:
+            raise InputError(
+                f"this v2vbeam reads version {RIG_VERSION}, not {version!r}: correct version, or "
+                "upgrade v2vbeam"
+            )
+        return values
+
+    @field_validator("carrier_hz")
+    @classmethod
+    def _check_unit(cls, carrier_hz: float) -> float:
+        if carrier_hz < _SURELY_NOT_HERTZ:
+            raise InputError(f"give hertz, such as 5.9e9 for 5.9 GHz, not {carrier_hz:g}")
+        return carrier_hz
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.version != RIG_VERSION:
-            raise InputError(
-                f"this v2vbeam reads version {RIG_VERSION}, not {self.version}: upgrade v2vbeam"
-            )
         if self.tx is None and self.rx is None:
             raise InputError("a rig needs a [tx] table, an [rx] table or both")
         if self.tx:

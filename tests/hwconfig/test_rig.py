@@ -35,7 +35,8 @@ def test_every_board_works_at_2_45_ghz(name):
         ({"rx": {"board": "fmcomms2"}}, "baluns"),
         ({"rx": {"board": "fmcoms3"}}, "did you mean 'fmcomms3'"),
         ({"tx": {"channels": [1, 1]}}, "two antennas are on channel 1"),
-        ({"rx": {"channels": [1, 2]}}, "no channel 2"),
+        ({"rx": {"channels": [1, 2]}}, r"no channel 2: list channels from \[0, 1\]"),
+        ({"carrier_hz": 5900}, "carrier_hz: give hertz"),
         ({"rx": {"gain_db": 63}}, "-10 to 62"),
         ({"rx": {"gain_db": -4}, "carrier_hz": 2.4e9}, "-3 to 71"),
         ({"tx": {"min_attenuation_db": -1}}, "min_attenuation_db"),
@@ -45,7 +46,7 @@ def test_every_board_works_at_2_45_ghz(name):
         ({"cable_attenuation_db": 0, "radiates": True}, "damage"),
         ({"cable_attenuation_db": 0, "tx": {"min_attenuation_db": 80}}, "damage"),
         ({"rx": {"address": "ip:localhost:1", "ppm": 3}}, "one board"),
-        ({"version": 2}, "upgrade"),
+        ({"version": 2, "later_key": 1}, "upgrade"),
     ],
 )
 def test_refuses_what_the_boards_cannot_do_or_survive(changes, message):
