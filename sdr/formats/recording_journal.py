@@ -25,6 +25,10 @@ class RunStart(Settings):
     event: Literal["run"] = "run"
     version: int = JOURNAL_VERSION
     source: str
+    software: dict[str, str]
+    """The versions that made the recordings."""
+    traffic: dict[str, Any]
+    """The scenario's table, so that a replay notices if ``scenario.toml`` was edited."""
     timing: Literal["packed", "paced"]
     tx_slopes_rad_s: tuple[float, ...]
     """As sent. Their default depends on the combiners, which a replay may change."""

@@ -54,6 +54,7 @@ def replay(
         recorded, start, ReceiveSettings.from_dict(dict(recorded.rx) | changes)
     )
     check_blind(scenario)
+    _check_traffic(start, scenario, run_folder)
     _check_fits(entries, scenario, run_folder)
     if folder:
         if folder.resolve() == run_folder.resolve() or (folder / JOURNAL_NAME).exists():
@@ -82,6 +83,16 @@ def replay(
 def _with_receiver(scenario: Scenario, start: RunStart, rx: ReceiveSettings) -> Scenario:
     tx = type(scenario.tx).from_dict(dict(scenario.tx) | {"slopes_rad_s": start.tx_slopes_rad_s})
     return scenario.model_copy(update={"tx": tx, "rx": rx})
+
+
+def _check_traffic(start: RunStart, scenario: Scenario, run_folder: Path) -> None:
+    listed = scenario.traffic.model_dump(mode="json")
+    for key, sent in start.traffic.items():
+        if listed.get(key) != sent:
+            raise InputError(
+                f"the run was sent with traffic.{key} = {sent!r}, and a replay cannot change "
+                f"that: restore it in {run_folder / SCENARIO_FILE}"
+            )
 
 
 def _check_fits(entries: Sequence[Entry], scenario: Scenario, run_folder: Path) -> None:

@@ -13,7 +13,7 @@ from dsp.antennas.waveforms import scheme_header
 from dsp.errors import V2VBeamError
 from hwconfig.rig import Rig
 from sdr.experiments.bench.ledger import Ledger, Progress
-from sdr.experiments.results import Results
+from sdr.experiments.results import Results, software_versions
 from sdr.experiments.scenario import Scenario
 from sdr.experiments.storage import RUN_FILE, save_results, save_scenario
 from sdr.formats.output import csv_text, write_failure, write_files
@@ -98,6 +98,8 @@ class BenchRun:
         start = RunStart.from_dict(
             {
                 "source": source,
+                "software": software_versions(),
+                "traffic": self.scenario.traffic.model_dump(mode="json"),
                 "timing": timing,
                 "tx_slopes_rad_s": self.scenario.tx_slopes_rad_s().tolist(),
                 "full_scale_dbm": self.rig.rx.full_scale_dbm,
@@ -128,10 +130,12 @@ class BenchRun:
         ledger.open_point(point)
         settings = {
             "core:sample_rate": self.scenario.traffic.bandwidth_hz,
-            "core:recorder": "v2vbeam",
+            "core:recorder": f"v2vbeam {ledger.start.software['v2vbeam']}",
             "core:description": f"{ledger.start.source}: one burst of 802.11p packets",
             "core:hw": ledger.notes["Boards"],
             "v2vbeam:rig": ledger.start.rig,
+            "v2vbeam:traffic": ledger.start.traffic,
+            "v2vbeam:tx_slopes_rad_s": ledger.start.tx_slopes_rad_s,
             "v2vbeam:timing": ledger.start.timing,
             "v2vbeam:tx_attenuation_db": point.tx_attenuation_db,
             **({} if point.angle_deg is None else {"v2vbeam:angle_deg": point.angle_deg}),

@@ -86,6 +86,8 @@ def test_recordings_are_valid_sigmf_that_decode_reads(run, cli):
         recording.validate()
         assert recording.read_samples().shape[1] == 2
         assert len(recording.get_annotations()) == len(recording.get_captures()) == 4
+    assert recording.get_global_field("v2vbeam:traffic")["period_s"] == 0.1
+    assert recording.get_global_field("v2vbeam:tx_slopes_rad_s") == pytest.approx([0, 5 * np.pi])
     frames = [json.loads(line) for line in cli("decode", paths[-1], "--json").out.splitlines()]
     tags = [read_tag(bytes.fromhex(frame["psdu_hex"])) for frame in frames]
     assert tags == [(1, "asn", 2, packet) for packet in range(4)]
@@ -108,6 +110,7 @@ def test_a_journal_that_ends_in_mid_line_gives_the_finished_bursts(run):
         ("journal.jsonl", b'"version":1,"source"', b'"version":2,"source"', "upgrade"),
         ("journal.jsonl", b'"captured"', b"captured", r"line \d+ .* is damaged"),
         ("scenario.toml", b"seed = 1", b"seed = 2", "not recorded with"),
+        ("scenario.toml", b"period_s = 0.1", b"period_s = 0.2", "traffic.period_s = 0.1"),
         ("scenario.toml", b'"asn"', b'"cdd"', "do not belong together"),
         ("recordings/point000-burst000001-abn.sigmf-data", None, None, "Copy the whole"),
         ("recordings/point000-burst000001-abn.sigmf-data", b"\0", b"\1", "checksum"),

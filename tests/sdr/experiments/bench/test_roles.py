@@ -77,7 +77,8 @@ def listen(monkeypatch):
         monkeypatch.setattr("sdr.experiments.bench.listener.time", host)
         listener = Listener(host, Timetable(plan), host)
         listener.find_place()
-        start = RunStart(source="", timing="paced", tx_slopes_rad_s=(), full_scale_dbm=None, rig={})
+        blank = {"source": "", "software": {}, "traffic": {}, "rig": {}, "tx_slopes_rad_s": ()}
+        start = RunStart(timing="paced", full_scale_dbm=None, **blank)
         ledger = Ledger(plan, start)
         ledger.open_point(Point(point=0, tx_attenuation_db=40))
         for burst in range(plan.sweep.bursts):
