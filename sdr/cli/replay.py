@@ -32,6 +32,10 @@ def replay(
     estimator: Annotated[
         str | None, typer.Option(metavar="NAME", help="The channel estimator.")
     ] = None,
+    skip_damaged: Annotated[
+        bool,
+        typer.Option("--skip-damaged", help="Count missing or damaged recordings as not captured."),
+    ] = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -48,6 +52,7 @@ def replay(
             slopes_rad_s=None if slopes is None else _numbers("--slopes", slopes, float),
             ports=[_numbers("--port", text, int) for text in port] if port else None,
             estimator=estimator,
+            skip_damaged=skip_damaged,
             overwrite=overwrite,
             progress=progress,
         )

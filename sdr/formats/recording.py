@@ -19,6 +19,11 @@ from sdr.formats.output import write_files
 RECORDINGS_FOLDER = "recordings"
 _EXTENSION = {"name": "v2vbeam", "version": "1.0.0", "optional": True}
 _SIGMF_VERSION = "1.2.0"
+_SKIP = "or pass --skip-damaged to go on without such bursts"
+
+
+class DamagedRecordingError(InputError):
+    """A burst's files are missing, or are not as they were written."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,11 +124,13 @@ def read_recording(path: Path, psdus: Sequence[bytes], antenna_count: int) -> li
         channel_count = meta["global"]["core:num_channels"]
         snippets = _snippets(meta, np.frombuffer(data, "<i2").reshape(-1, channel_count, 2))
     except OSError as error:
-        raise InputError(
-            f"cannot read {error.filename}: {error.strerror}. Copy the whole run folder"
+        raise DamagedRecordingError(
+            f"cannot read {error.filename}: {error.strerror}. Copy the whole run folder, {_SKIP}"
         ) from error
     except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise InputError(f"{path} is damaged ({error}): restore it from a copy") from error
+        raise DamagedRecordingError(
+            f"{path} is damaged ({error}): restore it from a copy, {_SKIP}"
+        ) from error
     if sent != [_fcs_hex(psdu) for psdu in psdus] or channel_count != antenna_count:
         raise InputError(
             f"{path} was not recorded with the scenario.toml that lies in the run folder: "

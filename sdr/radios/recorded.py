@@ -4,7 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from sdr.formats.recording import read_recording, recording_path, write_recording
+from sdr.formats.recording import (
+    DamagedRecordingError,
+    read_recording,
+    recording_path,
+    write_recording,
+)
 from sdr.formats.recording_journal import Exchange, Point, append_entry
 from sdr.radios.bench import BenchRadio, BenchReception, bench_reception
 from sdr.radios.radio import Transmission
@@ -40,12 +45,20 @@ class Recorder:
 
 
 class RecordedRadio:
-    """The air of one point of a run."""
+    """The air of one point of a run.
+
+    With a list for ``skipped``, a damaged recording is added to it and is a failed capture.
+    """
 
     def __init__(
-        self, run_folder: Path, point: Point, antenna_count: int, sample_rate_hz: float
+        self,
+        run_folder: Path,
+        point: Point,
+        antenna_count: int,
+        sample_rate_hz: float,
+        skipped: list[Path] | None = None,
     ) -> None:
-        self._folder, self._gains = run_folder, point.gain_array()
+        self._folder, self._gains, self._skipped = run_folder, point.gain_array(), skipped
         self._antenna_count, self._sample_rate_hz = antenna_count, sample_rate_hz
         self.failed: set[tuple[int, str]] = set()
         """The bursts and schemes whose capture failed."""
@@ -56,5 +69,11 @@ class RecordedRadio:
         path = recording_path(
             self._folder, transmission.point, transmission.burst, transmission.scheme
         )
-        snippets = read_recording(path, transmission.psdus, self._antenna_count)
+        try:
+            snippets = read_recording(path, transmission.psdus, self._antenna_count)
+        except DamagedRecordingError:
+            if self._skipped is None:
+                raise
+            self._skipped.append(path)
+            return None
         return bench_reception(snippets, self._gains, self._sample_rate_hz)

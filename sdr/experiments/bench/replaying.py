@@ -30,6 +30,7 @@ def replay(
     slopes_rad_s: Sequence[float] | None = None,
     ports: Sequence[Sequence[int]] | None = None,
     estimator: str | None = None,
+    skip_damaged: bool = False,
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
@@ -37,6 +38,7 @@ def replay(
 
     With no changes the counts are those of the run. The other arguments replace the keys of the
     same name in the scenario's ``[rx]`` table. With ``out``, the results are written there.
+    With ``skip_damaged``, a missing or damaged recording is a failed capture and not an error.
     """
     run_folder, folder = Path(run_folder), None if out is None else Path(out)
     start, entries = read_journal(run_folder)
@@ -62,19 +64,25 @@ def replay(
         claim_folder(folder, overwrite=overwrite)
 
     ledger = Ledger(scenario, start)
+    skipped: list[Path] | None = [] if skip_damaged else None
     for done, entry in enumerate(entries, 1):
         if isinstance(entry, Note):
             ledger.notes[entry.heading] = entry.text
         elif isinstance(entry, Point):
             ledger.open_point(entry)
             antenna_count, sample_rate_hz = len(scenario.rx.antennas), scenario.traffic.bandwidth_hz
-            radio = RecordedRadio(run_folder, entry, antenna_count, sample_rate_hz)
+            radio = RecordedRadio(run_folder, entry, antenna_count, sample_rate_hz, skipped)
         elif isinstance(entry, Exchange):
             if not entry.captured:
                 radio.failed.add((entry.burst, entry.scheme))
             ledger.count(radio, entry.burst, entry.scheme)
         if progress:
             progress(done, len(entries))
+    if skipped:
+        ledger.notes["Skipped"] = (
+            f"Missing or damaged recordings: {len(skipped)}, beginning with {skipped[0].stem}. "
+            "They count as failed captures."
+        )
     ledger.notes.setdefault(ENDING, "The run was killed. These are the bursts that it finished.")
     ledger.notes["Replay"] = f"Decoded from the recordings, with {_changes_text(list(changes))}."
     return save_bench_results(ledger, f"Replay of a {start.source.lower()}", folder)

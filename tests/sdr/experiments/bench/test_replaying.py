@@ -143,3 +143,22 @@ def test_bad_options(original, tmp_path, cli, options, message):
 def test_a_run_cannot_be_replayed_over_itself(run):
     with pytest.raises(InputError, match="holds recordings"):
         replay(run, run, overwrite=True)
+
+
+def test_damaged_recordings_can_be_skipped(run, tmp_path, cli):
+    (run / "recordings/point001-burst000002-abn.sigmf-data").write_bytes(b"")
+    for path in run.glob("recordings/point000-*-asn.*"):
+        path.unlink()
+    assert "--skip-damaged" in cli("replay", run, "--out", tmp_path / "out").err
+    done = cli("replay", run, "--out", tmp_path / "out", "--skip-damaged", "--json")
+    assert done.status == 0 and "damaged recordings: 4," in done.err
+    rows = [row for row in map(json.loads, done.out.splitlines()) if row["combiner"] == "mrc"]
+    counts = [(row["bursts"], row["failed_captures"]) for row in rows]
+    assert counts == [(3, 0), (2, 1), (0, 3), (3, 0)]
+
+
+def test_skipping_does_not_excuse_another_scenario(run):
+    path = run / "scenario.toml"
+    path.write_text(path.read_text().replace("seed = 1", "seed = 2"))
+    with pytest.raises(InputError, match="not recorded with"):
+        replay(run, skip_damaged=True)
