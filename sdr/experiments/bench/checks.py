@@ -14,7 +14,7 @@ from dsp.phy.numerology import DEFAULT_BANDWIDTH_HZ
 from dsp.phy.receiver import decode
 from dsp.phy.transmitter import FRAME_RMS, encode
 from hwconfig.rig import Rig
-from sdr.experiments.bench.sounding import Sounding, nothing_heard, sound
+from sdr.experiments.bench.sounding import Sounding, cancelling_ppm, nothing_heard, sound
 from sdr.formats.recording import to_samples
 from sdr.radios.ad936x import Ad936xRadio, failing_captures, open_boards
 from sdr.radios.board import Board
@@ -118,10 +118,9 @@ def _antenna_check(sounding: Sounding) -> Check:
 
 
 def _offset_check(sounding: Sounding, rig: Rig) -> Check:
-    assert rig.rx is not None
     detail = f"{sounding.cfo_hz / 1e3:.1f} kHz"
     if not rig.is_loop_back:
-        ppm = rig.rx.ppm - 1e6 * sounding.cfo_hz / rig.carrier_hz
+        ppm = cancelling_ppm(sounding, rig)
         detail += f"; ppm = {ppm:.1f} in the rig's [rx] table would cancel it"
     is_large = abs(sounding.cfo_hz) > _LARGE_OFFSET_HZ
     return Check("frequency offset", "warning" if is_large else "ok", detail)

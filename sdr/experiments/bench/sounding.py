@@ -13,6 +13,7 @@ from dsp.phy.numerology import CARRIER_BINS, CARRIER_COUNT, FFT_SIZE
 from dsp.phy.preamble import LONG_TRAINING
 from dsp.power import varying_power
 from hwconfig.boards import ATTENUATION_STEP_DB, MAX_ATTENUATION_DB
+from hwconfig.rig import Rig
 from sdr.formats.recording import Snippet
 from sdr.radios.ad936x import Ad936xRadio, failing_captures
 from sdr.radios.bench import to_capture
@@ -28,6 +29,8 @@ _WANTED_SNR_DB = 30.0
 _CLOSE_ENOUGH_DB = 3.0
 _CREST_DB = 10.0
 _ATTEMPTS = 8
+_RECEIVER_REACH = 1 / 32
+"""The frequency offset that the short training field resolves, over the sample rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +103,24 @@ def nothing_heard(lowest_db: float) -> V2VBeamError:
     return V2VBeamError(
         f"the receiver hears nothing, even at {lowest_db:g} dB of transmit attenuation: check the "
         "cables and the rig's channels, then raise rx.gain_db or lower tx.min_attenuation_db"
+    )
+
+
+def cancelling_ppm(sounding: Sounding, rig: Rig) -> float:
+    """The receiver's ``ppm`` with which no frequency offset would be left."""
+    assert rig.rx is not None
+    return rig.rx.ppm - 1e6 * sounding.cfo_hz / rig.carrier_hz
+
+
+def offset_warning(sounding: Sounding, rig: Rig, sample_rate_hz: float) -> str | None:
+    """What to say if the boards lie so far apart that packets are lost at any SNR."""
+    reach_hz = _RECEIVER_REACH * sample_rate_hz
+    if abs(sounding.cfo_hz) <= reach_hz:
+        return None
+    return (
+        f"The boards are {abs(sounding.cfo_hz) / 1e3:.0f} kHz apart, and beyond about "
+        f"{reach_hz / 1e3:.0f} kHz packets of this bandwidth are lost at any SNR. Write "
+        f"ppm = {cancelling_ppm(sounding, rig):.1f} in the rig's [rx] table, and measure again."
     )
 
 

@@ -9,7 +9,13 @@ import numpy as np
 from hwconfig.boards import ATTENUATION_STEP_DB, MAX_ATTENUATION_DB
 from sdr.experiments.bench import notes as bench_notes
 from sdr.experiments.bench.run import BenchRun
-from sdr.experiments.bench.sounding import Sounding, nearest_attenuation_db, nothing_heard, sound
+from sdr.experiments.bench.sounding import (
+    Sounding,
+    nearest_attenuation_db,
+    nothing_heard,
+    offset_warning,
+    sound,
+)
 from sdr.experiments.scenario import Scenario
 from sdr.formats.recording_journal import Point
 from sdr.radios.ad936x import Ad936xRadio, open_boards
@@ -58,9 +64,11 @@ def sweep_boards(
             "Sounding": bench_notes.sounding_note(reference),
         }
         run.begin(bench_notes.source_of(*boards), timing, opening)
-        if shortfall:
-            logging.getLogger("v2vbeam").warning(shortfall)
-            run.note("Out of reach", shortfall)
+        too_far = offset_warning(reference, rig, radio.sample_rate_hz)
+        for heading, warning in (("Out of reach", shortfall), ("Frequency offset", too_far)):
+            if warning:
+                logging.getLogger("v2vbeam").warning(warning)
+                run.note(heading, warning)
         for place, angle_deg in enumerate(angles_deg):
             if place:
                 move_to(angle_deg)

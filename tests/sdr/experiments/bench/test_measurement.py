@@ -102,6 +102,16 @@ def test_levels_give_the_scenarios_snrs_or_say_why_not(tmp_path):
         assert decibels(row.sum_snr_measured / 4) == pytest.approx(0, abs=0.5)
 
 
+def test_an_offset_that_loses_every_packet_is_named_with_its_cure(start_bench, tmp_path):
+    plan = scenario(["asn"], traffic={"bandwidth_hz": 5e6}, rx={"combiners": "mrc"})
+    values = start_bench("pluto-2r2t", "pluto-2r2t", ppm=45).rig().model_dump()
+    apart = measure(plan, Rig.from_dict(values), tmp_path / "apart")
+    assert apart.rows[0].per == 1 and "ppm = -45.0" in apart.facts["Frequency offset"]
+    values["rx"]["ppm"] = -45
+    tuned = measure(plan, Rig.from_dict(values), tmp_path / "tuned")
+    assert tuned.rows[0].per == 0 and "Frequency offset" not in tuned.facts
+
+
 def test_clipping_is_counted_and_a_calibrated_rig_gives_dbm(start_bench, tmp_path):
     values = start_bench("fmcomms3").rig().model_dump()
     values["rx"]["full_scale_dbm"] = -40
