@@ -168,8 +168,17 @@ class BenchRun:
 
     def finish(self, ending: str = "The run was completed.") -> Results:
         """Close the journal, and write the table and the report."""
-        self.note(ENDING, ending)
-        return save_bench_results(self.ledger, self.ledger.start.source, self._folder)
+        try:
+            self.note(ENDING, ending)
+            return save_bench_results(self.ledger, self.ledger.start.source, self._folder)
+        except V2VBeamError:
+            if any(path.suffix == ".sigmf-meta" for path in _recordings(self._folder)):
+                logging.getLogger("v2vbeam").warning(
+                    "The recordings so far are safe. For their table and report, run: "
+                    "v2vbeam replay %s --out ANOTHER_FOLDER",
+                    self._folder,
+                )
+            raise
 
 
 def save_bench_results(ledger: Ledger, source: str, folder: Path | None) -> Results:
@@ -179,6 +188,9 @@ def save_bench_results(ledger: Ledger, source: str, folder: Path | None) -> Resu
         save_results(results, folder)
         if text := _sounding_csv(ledger.points):
             write_files({folder / _SOUNDING_FILE: text})
+        else:
+            # An earlier run's would pass for this one's.
+            (folder / _SOUNDING_FILE).unlink(missing_ok=True)
     return results
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import resource
 
 import numpy as np
 import pytest
@@ -160,6 +161,22 @@ def test_lost_samples_are_failed_captures_and_not_packet_errors(start_bench, tmp
 def test_counting_stops_at_enough_burst_errors(tmp_path):
     plan = scenario(snr_db=[-10], bursts=1000, sweep={"stop_at_burst_errors": 2})
     assert {row.bursts for row in measure(plan, "virtual", tmp_path).rows} == {2}
+
+
+def test_a_full_disk_mutes_and_points_to_replay(start_bench, tmp_path, caplog):
+    bench, limits = start_bench("fmcomms3"), resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def fill_disk(done, total, rows):
+        if done == 2:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+
+    with pytest.raises(V2VBeamError, match="cannot write"):
+        try:
+            measure(scenario(bursts=4), bench.rig(), tmp_path, progress=fill_disk)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert bench.boards[0].is_muted and f"v2vbeam replay {tmp_path}" in caplog.text
+    assert {row.bursts for row in replay(tmp_path).rows} == {2}
 
 
 def test_a_failed_start_leaves_an_earlier_run_alone(start_bench, tmp_path):

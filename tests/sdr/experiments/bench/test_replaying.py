@@ -162,3 +162,13 @@ def test_skipping_does_not_excuse_another_scenario(run):
     path.write_text(path.read_text().replace("seed = 1", "seed = 2"))
     with pytest.raises(InputError, match="not recorded with"):
         replay(run, skip_damaged=True)
+
+
+def test_an_earlier_replays_sounding_does_not_outlast_it(run, tmp_path, blank_report):
+    replay(run, tmp_path / "out")
+    journal = run / "journal.jsonl"
+    entries = [json.loads(line) for line in journal.read_text().splitlines()]
+    unsounded = [{key: entry[key] for key in entry if key != "gains"} for entry in entries]
+    journal.write_text("".join(json.dumps(entry) + "\n" for entry in unsounded))
+    replay(run, tmp_path / "out", overwrite=True)
+    assert not (tmp_path / "out" / "sounding.csv").exists()
