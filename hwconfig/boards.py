@@ -33,6 +33,11 @@ class BoardProfile(Settings):
     advice: str = "choose another board"
     """What to do when the board falls short."""
 
+    @property
+    def block_samples(self) -> int:
+        """The longest buffer with all channels on, each with 16 bits of I and of Q."""
+        return self.block_bytes // (4 * self.channels)
+
 
 @functools.cache
 def board_profiles() -> dict[str, BoardProfile]:

@@ -34,6 +34,7 @@ def measure(
     from sdr.cli.measure_table import LiveTable
     from sdr.cli.summary import print_results
     from sdr.experiments.bench import measurement
+    from sdr.experiments.bench.run import SENT_FILE
     from sdr.radios.stopping import Stopped
 
     table = LiveTable()
@@ -57,3 +58,5 @@ def measure(
     print_results(results, as_json=json)
     if results.rows:
         say(f"Wrote {out / 'results.csv'}, {out / 'report.html'} and {out / 'recordings'}")
+    else:
+        say(f"Wrote {out / SENT_FILE}")

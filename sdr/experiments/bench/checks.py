@@ -90,8 +90,13 @@ def _throughput_check(board: Board) -> Check:
     if board.capture(_TEST_SAMPLES, 1) is None:
         return Check("throughput", "failed", str(failing_captures(board, 1)))
     sample_bytes = 4 * board.end.profile.channels
-    rate_mb_s = _TEST_SAMPLES * sample_bytes / (time.monotonic() - start_s) / 1e6
-    detail = f"{rate_mb_s:.0f} MB/s from arming a capture to having it"
+    samples_per_s = _TEST_SAMPLES / (time.monotonic() - start_s)
+    rate_mb_s = samples_per_s * sample_bytes / 1e6
+    detail = (
+        f"{rate_mb_s:.0f} MB/s from arming a capture to having it, which is "
+        f"{samples_per_s / board.sample_rate_hz:.0%} of the air at "
+        f"{board.sample_rate_hz / 1e6:g} MS/s"
+    )
     if rate_mb_s < _SLOWEST_MB_S:
         advice = "too slow for paced runs. Use a direct cable, without hubs or Wi-Fi"
         return Check("throughput", "warning", f"{detail}: {advice}")

@@ -67,6 +67,10 @@ class _Page:
     tallies: dict[Pairing, Tally]
     meters: dict[str, _Meter]
 
+    @property
+    def clips(self) -> bool:
+        return any(meter.clipped_samples for meter in self.meters.values())
+
 
 @dataclass
 class Ledger:
@@ -137,8 +141,13 @@ class Ledger:
         return make_row(*pairing, snr_db, page.tallies[pairing], extra)
 
     def _marker_snr_db(self, point: Point) -> float:
-        """With no sounding, the markers at the strongest level tell the antenna pairs' mean SNR."""
-        for page in sorted(self._pages, key=lambda page: page.point.tx_attenuation_db):
+        """With no sounding, the markers at the strongest level tell the antenna pairs' mean SNR.
+
+        A level that clips is the last choice, as its markers read too weak.
+        """
+        for page in sorted(
+            self._pages, key=lambda page: (page.clips, page.point.tx_attenuation_db)
+        ):
             noise = sum(meter.noise_power for meter in page.meters.values())
             signal = sum(meter.marker_power for meter in page.meters.values()) - noise
             boost = MARKER_AMPLITUDE**2 * len(self.scenario.tx.antennas)
@@ -148,6 +157,7 @@ class Ledger:
 
     def _warnings(self) -> Iterator[tuple[str, str]]:
         meters = [meter for page in self._pages for meter in page.meters.values()]
+        only_receives = any(point.snr_db is None for point in self.points)
         if clipped := sum(meter.clipped_samples for meter in meters):
             yield (
                 "Clipping",
@@ -157,7 +167,9 @@ class Ledger:
         if unheard := sum(meter.unheard_packets for meter in meters):
             yield (
                 "Unheard packets",
-                f"For {unheard} packets not even the marker was heard. They count as lost.",
+                f"For {unheard} packets not even the marker was heard. They count as lost."
+                + only_receives
+                * " So do any that the sender was late for or never sent: see its sent.csv.",
             )
         failed = sum(
             max(tally.failed_captures for key, tally in page.tallies.items() if key[0] == scheme)
@@ -167,7 +179,9 @@ class Ledger:
         if failed:
             yield (
                 "Failed captures",
-                f"{failed} bursts were not captured whole. They count neither as sent nor as lost.",
+                f"{failed} bursts were not captured whole. They count neither as sent nor as lost."
+                + only_receives
+                * " If the link is too slow for the windows, lower window_s in [measure].",
             )
         errors_s = [meter.worst_timing_error_s for meter in meters if meter.worst_timing_error_s]
         if errors_s:

@@ -12,7 +12,7 @@ from sdr.experiments.packets import PacketTag, read_tag
 from sdr.formats.recording import Snippet, to_samples
 from sdr.radios.bench import BenchReception, bench_reception
 from sdr.radios.board import Board, RawBlock
-from sdr.radios.marker import MARKER_SAMPLES, Marker
+from sdr.radios.marker import Marker
 from sdr.radios.radio import Transmission
 from sdr.radios.stopping import StopSignals
 
@@ -91,14 +91,14 @@ class Listener:
         self._stop.sleep_until(due_s - window_s / 2)
         if time.monotonic() > due_s:
             return None
-        window = 16 * round(window_s * shot.sample_rate_hz / 16)
-        block = self._board.capture(window + shot.length + MARKER_SAMPLES, self._rx_count)
+        block = self._board.capture(self._timetable.capture_samples(shot), self._rx_count)
         if block is None:
             return None
         marker = shot.find(block)
         if marker is None:
             on_time = block.opened_s <= due_s - window_s / 4
-            guess = shot.cut(block, Marker(window // 2, 0.0, 0.0), heard=False)
+            middle = self._timetable.window_samples // 2
+            guess = shot.cut(block, Marker(middle, 0.0, 0.0), heard=False)
             return guess[0] if on_time and guess else None
         heard_s = self._heard_s(block, marker)
         # So late a window may hold the next packet instead.

@@ -111,6 +111,6 @@ def _check(scenario: Scenario, rig: Rig, role: str, turn: Turntable | None) -> N
             f"{rig.tx.min_attenuation_db:g} dB: raise it, or lower the rig's tx.min_attenuation_db"
         )
     if role != "both":
-        check_two_hosts(scenario)
+        check_two_hosts(scenario, rig)
     elif scenario.measure.angles_deg and turn is None:
         raise InputError("the scenario lists turntable angles: pass a function to turn it as turn=")

@@ -13,7 +13,7 @@ TIMING_NOTES = {
 }
 MARKER_SNR_NOTE = (
     "This host only received, so there is no sounding and no theory. The SNR is the mean over the "
-    "antenna pairs, measured on the markers at the strongest level."
+    "antenna pairs, measured on the markers at the strongest level that does not clip."
 )
 
 

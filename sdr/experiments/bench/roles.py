@@ -1,5 +1,6 @@
 """A run on two hosts that share nothing but the scenario: one sends and the other receives."""
 
+import math
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -25,8 +26,8 @@ from sdr.radios.stopping import StopSignals
 _SETTLING_S = 0.1
 
 
-def check_two_hosts(scenario: Scenario) -> None:
-    """Refuse what needs both ends under one program."""
+def check_two_hosts(scenario: Scenario, rig: Rig) -> None:
+    """Refuse what needs both ends under one program, and windows that cannot be captured."""
     settings = scenario.measure
     if settings.tx_attenuation_db is None:
         raise InputError(
@@ -41,6 +42,19 @@ def check_two_hosts(scenario: Scenario) -> None:
         raise InputError(
             f"the receiving host needs packets that carry their index: raise psdu_bytes to "
             f"{MIN_TAGGED_BYTES} or more"
+        )
+    timetable, traffic = Timetable(scenario), scenario.traffic
+    samples = timetable.capture_samples(timetable.longest_shot)
+    if (capture_s := samples / traffic.bandwidth_hz) > traffic.period_s:
+        raise InputError(
+            f"the receiving host listens {1e3 * capture_s:.3g} ms for each packet, and so would "
+            "miss the next: raise period_s, or send shorter packets"
+        )
+    if rig.rx and samples > (most := rig.rx.profile.block_samples):
+        longest_s = (most - samples + timetable.window_samples) / traffic.bandwidth_hz
+        raise InputError(
+            f"a buffer of the {rig.rx.profile.label} cannot hold that window: lower window_s in "
+            f"[measure] to {math.floor(1e3 * longest_s) / 1e3:g} or less"
         )
 
 

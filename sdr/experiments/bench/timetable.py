@@ -7,6 +7,7 @@ from sdr.experiments.bench.run import frame_samples
 from sdr.experiments.loop import BurstLoop
 from sdr.experiments.packets import PacketTag
 from sdr.experiments.scenario import Scenario
+from sdr.radios.marker import MARKER_SAMPLES
 from sdr.radios.radio import Transmission
 from sdr.radios.shots import Shot
 
@@ -61,6 +62,15 @@ class Timetable:
     def window_s(self) -> float:
         """How much air the receiver takes around each packet."""
         return min(self.scenario.measure.window_s, self.scenario.traffic.period_s / 2)
+
+    @property
+    def window_samples(self) -> int:
+        """The window as a round number, as DMA wants it."""
+        return 16 * round(self.window_s * self.scenario.traffic.bandwidth_hz / 16)
+
+    def capture_samples(self, shot: Shot) -> int:
+        """Enough for a packet that begins anywhere in the window."""
+        return self.window_samples + shot.length + MARKER_SAMPLES
 
     def holds(self, tag: PacketTag, psdu: bytes) -> bool:
         """Whether this very packet belongs to the run."""

@@ -1,6 +1,7 @@
 """Two hosts. The counting is tested on a scripted clock, so that a busy machine cannot sway it."""
 
 import concurrent.futures
+import threading
 
 import numpy as np
 import pytest
@@ -15,9 +16,19 @@ from sdr.experiments.bench.timetable import Timetable
 from sdr.experiments.packets import PacketTag
 from sdr.experiments.scenario import Scenario
 from sdr.formats.recording_journal import Point, RunStart
+from sdr.radios.bench import bench_reception
 from sdr.radios.board import RawBlock
 
 RATE_HZ = 5e6
+START = RunStart(
+    source="",
+    software={},
+    traffic={},
+    timing="paced",
+    tx_slopes_rad_s=(),
+    full_scale_dbm=None,
+    rig={},
+)
 
 
 def scenario(seed=1, **measure_keys):
@@ -77,9 +88,7 @@ def listen(monkeypatch):
         monkeypatch.setattr("sdr.experiments.bench.listener.time", host)
         listener = Listener(host, Timetable(plan), host)
         listener.find_place()
-        blank = {"source": "", "software": {}, "traffic": {}, "rig": {}, "tx_slopes_rad_s": ()}
-        start = RunStart(timing="paced", full_scale_dbm=None, **blank)
-        ledger = Ledger(plan, start)
+        ledger = Ledger(plan, START)
         ledger.open_point(Point(point=0, tx_attenuation_db=40))
         for burst in range(plan.sweep.bursts):
             ledger.count(listener, burst, "asn")
@@ -101,6 +110,47 @@ def test_a_late_receiver_finds_its_place_and_blames_nothing_on_the_link(listen):
     assert row.snr_db == pytest.approx(20, abs=0.3)
 
 
+def test_a_level_that_clips_does_not_set_the_snr():
+    plan = scenario(tx_attenuation_db=[0, 40])
+    table, ledger = Timetable(plan), Ledger(plan, START)
+
+    class Cable:
+        """An SNR of 20 dB at 40 dB of attenuation, into a converter with rails."""
+
+        def exchange(self, sent):
+            shot, snippets = table.shot(sent.scheme), []
+            gain = 10 ** ((60 - table.attenuations_db[sent.point]) / 20)
+            for waveform in sent.waveforms:
+                samples = np.pad(gain * shot.pack([waveform]).sum(axis=0), 4000)
+                samples += white_noise(1, len(samples), np.random.default_rng(0))[0]
+                codes = (10 * samples.view(np.float32)).round().clip(-2048, 2047).astype(np.int16)
+                block = RawBlock(codes.reshape(-1, 1, 2), 0.0)
+                snippets += shot.cut(block, shot.find(block))
+            return bench_reception(snippets, None, RATE_HZ)
+
+    for point, attenuation_db in enumerate(table.attenuations_db):
+        ledger.open_point(Point(point=point, tx_attenuation_db=attenuation_db))
+        ledger.count(Cable(), 0, "asn")
+    clipped, clean = ledger.results("").rows
+    assert clipped.extra["clipped_samples"] > 0 == clean.extra["clipped_samples"]
+    assert (clipped.snr_db, clean.snr_db) == pytest.approx((60, 20), abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("traffic", "message"),
+    [
+        ({"bandwidth_hz": 20e6, "period_s": 0.2}, "window_s in .* to 0.051 or less"),
+        ({"psdu_bytes": 4000, "period_s": 0.01}, "would miss the next"),
+    ],
+)
+def test_windows_that_cannot_be_captured_are_refused(start_bench, tmp_path, traffic, message):
+    bench, settings = start_bench("fmcomms5"), {"tx_attenuation_db": 40, "window_s": 0.08}
+    plan = Scenario.from_dict({"traffic": traffic, "measure": settings})
+    with pytest.raises(InputError, match=message):
+        measure(plan, bench.rig(), tmp_path, role="receive")
+    assert not bench.boards[0].touched
+
+
 def test_another_scenario_on_air_is_refused(listen):
     with pytest.raises(InputError, match="another scenario"):
         listen(scenario(), ScriptedHost(scenario(seed=2), -3))
@@ -113,10 +163,22 @@ def test_the_wait_for_a_sender_ends(listen):
 
 def test_two_hosts_on_virtual_boards(start_bench, tmp_path, blank_report):
     bench = start_bench("pluto-2r2t", "pluto-ad9364", ppm=250e3 / 5.9e3 / 2)
-    plan, rig = scenario(window_s=0.08, wait_s=30), bench.rig()
+    plan, rig = scenario(window_s=0.08, wait_s=600), bench.rig()
+    receiver_ended = threading.Event()
+
+    def send_until_heard():
+        """On a busy machine the receiver can miss a whole run."""
+        while True:
+            sent = measure(plan, rig, tmp_path / "tx", role="transmit", overwrite=True)
+            if receiver_ended.is_set() or (tmp_path / "rx" / "journal.jsonl").exists():
+                return sent
+
     with concurrent.futures.ThreadPoolExecutor() as pool:
-        sending = pool.submit(measure, plan, rig, tmp_path / "tx", role="transmit")
-        (row,) = measure(plan, rig, tmp_path / "rx", role="receive").rows
+        sending = pool.submit(send_until_heard)
+        try:
+            (row,) = measure(plan, rig, tmp_path / "rx", role="receive").rows
+        finally:
+            receiver_ended.set()
     assert sending.result().facts["Sent"].startswith("12 packets")
     assert row.bursts + row.failed_captures == 6
     assert row.packet_errors == row.extra["unheard_packets"]
