@@ -22,6 +22,8 @@ DAC_RMS = DAC_FULL_SCALE / 5
 At 14 dB under full scale, I and Q of a frame on one antenna have seven standard deviations of room.
 """
 _DEFAULT_BLOCKS = 4
+_MUTING_TRIES = 4
+_MUTING_PAUSE_S = 1.0
 _TUNING_TOLERANCE_HZ = 100
 
 
@@ -205,8 +207,7 @@ class Board:
         if self._release() or not (self._answered and self._mutes):
             return
         try:
-            with probe.connection(self.end.address) as context:
-                probe.mute(context)
+            self._mute_anew(_MUTING_TRIES if self._tx else 1)
         except (OSError, V2VBeamError) as error:
             if self._tx:
                 before = f"{cause}. " if isinstance(cause, V2VBeamError) else ""
@@ -214,6 +215,17 @@ class Board:
                     f"{before}The transmitter at {self.end.address} could not be reached to mute "
                     "it: switch the board off"
                 ) from error
+
+    def _mute_anew(self, tries: int) -> None:
+        """Mute through a new connection. A cable that was knocked needs a moment to come back."""
+        try:
+            with probe.connection(self.end.address) as context:
+                probe.mute(context)
+        except (OSError, V2VBeamError):
+            if tries == 1:
+                raise
+            time.sleep(_MUTING_PAUSE_S)
+            self._mute_anew(tries - 1)
 
     def _release(self) -> bool:
         """Let go of the board, and tell whether it could be muted on the way."""

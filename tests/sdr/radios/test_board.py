@@ -121,7 +121,28 @@ def test_after_a_dropped_link_a_new_one_mutes_the_board(start_bench):
     assert bench.boards[0].is_muted
 
 
-def test_the_user_is_told_of_a_transmitter_that_cannot_be_muted(start_bench):
+def test_a_link_that_comes_back_late_still_mutes_the_board(start_bench, monkeypatch):
+    bench = start_bench("fmcomms3")
+    board, describe, refusals = bench.boards[0], bench.boards[0].xml, [True] * 2
+
+    def still_down():
+        if refusals and refusals.pop():
+            raise ConnectionResetError
+        return describe()
+
+    monkeypatch.setattr("sdr.radios.board._MUTING_PAUSE_S", 0)
+    with (
+        pytest.raises(V2VBeamError, match=r"cable and power$"),
+        open_boards(bench.rig(), RATE_HZ) as boards,
+    ):
+        boards.tx.set_attenuation(0, 2)
+        board.faults, board.xml = Faults(drop_link_after=0), still_down
+        boards.rx.capture(1024, 2)
+    assert board.is_muted and not refusals
+
+
+def test_the_user_is_told_of_a_transmitter_that_cannot_be_muted(start_bench, monkeypatch):
+    monkeypatch.setattr("sdr.radios.board._MUTING_PAUSE_S", 0)
     bench = start_bench("fmcomms3")
     with (
         pytest.raises(V2VBeamError, match=r"lost the link.*switch the board off"),
