@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dsp.errors import InputError
-from hwconfig.headings import is_unit
+from hwconfig.headings import is_unit, split_heading
 from hwconfig.numbers import parse_number
 
 _SPACES = " "
@@ -67,7 +67,7 @@ def find_layout(text: str, source: str, first_line: int = 1) -> Layout:
     while len(rows) > 1 and len(rows[-1].cells) == 1 and rows[-1].cells[0][:1].isalpha():
         rows.pop()
     width, numeric = _usual_shape([_split(line, delimiter) for line in sample])
-    start, headings = _find_header(rows, width, numeric)
+    start, headings = _find_header(rows, width, numeric, source)
     above = [line for number, line in filled.items() if number < rows[start].line]
     if above and not headings:
         headings = _loose_header(above[-1], delimiter, width)
@@ -139,7 +139,9 @@ def _usual_shape(sample: list[list[str]]) -> tuple[int, set[int]]:
     return width, set(positions)
 
 
-def _find_header(rows: list[Row], width: int, numeric: set[int]) -> tuple[int, list[str]]:
+def _find_header(
+    rows: list[Row], width: int, numeric: set[int], source: str
+) -> tuple[int, list[str]]:
     """Where the data starts, and the headings above it.
 
     Every row below the header is data, so that a damaged first row is never taken for a title.
@@ -156,11 +158,26 @@ def _find_header(rows: list[Row], width: int, numeric: set[int]) -> tuple[int, l
             names = rows[index - 1].cells
             if len(names) >= len(cells):
                 units = cells + [""] * (len(names) - len(cells))
-                return index + 1, [" ".join(pair) for pair in zip(names, units, strict=True)]
+                place = f"{source}, line {rows[index].line}"
+                return index + 1, [
+                    _with_unit(*pair, place) for pair in zip(names, units, strict=True)
+                ]
         # A title is narrower than the data; so is the header of rows cut at decimal commas.
         if len(cells) >= width or index == start - 1 or found[index + 1]:
             return index + 1, cells
     return next((index for index in range(start) if min(numeric) in found[index]), start), []
+
+
+def _with_unit(heading: str, cell: str, place: str) -> str:
+    """A heading joined to its cell in the row of units, which may repeat the heading's own."""
+    stated, unit = split_heading(heading)[1], split_heading(f"[{cell.strip('[]')}]")[1]
+    # "Gain min" is no time, and "Gain (dB)" leaves room for dBi.
+    if stated in ("", "min") or (stated == "db" != unit and unit.startswith("db")):
+        return f"{heading} {cell}".strip()
+    # The heading speed_m_s ends in the unit "s".
+    if unit in ("", stated) or (stated[:2], unit) in (("db", "db"), ("s", "mps")):
+        return heading
+    raise InputError(f"{place} puts column {heading!r:.80} in {cell:.20}: state one unit for it")
 
 
 def _loose_header(line: str, delimiter: str, width: int) -> list[str]:

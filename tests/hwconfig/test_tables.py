@@ -107,3 +107,16 @@ def test_a_row_that_starts_with_a_spreadsheets_error_is_no_comment(cell):
     table = parse_table(CLEAN.replace("0.5,", f"{cell},"), "drive.csv")
     with pytest.raises(InputError, match="line 3"):
         table.column("time_s").numbers({"s": 1})
+
+
+@pytest.mark.parametrize("units", ["s,,m,m/s,dB", "[sec],-,[m],[m/s],[dBi]", "(s),,metres"])
+def test_a_row_of_units_may_repeat_the_headers(units):
+    headings = ["time_s", "id", "x [m]", "speed_m_s", "gain_dbi"]
+    table = parse_table(f"{','.join(headings)}\n{units}\n0,a,1,2,3\n1,a,4,5,6\n", "a.csv")
+    assert [column.name for column in table.columns] == ["time", "id", "x", "speed_m", "gain"]
+    assert table.column("gain").unit == "dbi"
+
+
+def test_a_row_of_units_may_not_contradict_the_header():
+    with pytest.raises(InputError, match="line 2 puts column 'time_s' in ms"):
+        parse_table("time_s,x_m\nms,m\n0,1\n1,4\n", "a.csv")
