@@ -38,12 +38,16 @@ _REALISED = _words("realized realised")
 _RELATIVE = _words("normalized normalised normalize norm relative rel")
 _POWER = _words("level power rssi signal pegel")
 _FIELD = _words("amplitude amp magnitude mag abs field e s21 s12")
+_LOSS = _words("attenuation atten att loss pathloss")
 _DECIBEL = _words("db dbi dbd dbm dbic dbv")
 _LINEAR = _words("lin linear w mw mv")
 _PHASE = _words("phase ang cang arg")
 _PARTS = {"re": "real", "real": "real", "im": "imaginary", "imag": "imaginary"}
 OTHER_POLARISATIONS = _words("lhcp rhcp cross crosspol xpol cx axial l3x l3y")
 _OTHER_COMPONENTS = OTHER_POLARISATIONS | _words("ratio x y z")
+_SIDE_COLUMNS = _words(
+    "std stdev stddev sd sigma deviation uncertainty tolerance error err noise return vswr s11 s22"
+)
 _FILLERS = _words("r in deg rad pol polarisation polarization co copol antenna 10 20")
 _VOCABULARY = frozenset(_PARTS).union(
     *POLARISATION_WORDS.values(),
@@ -85,6 +89,12 @@ class Meaning(NamedTuple):
             return REALISED_GAIN if self.words & _REALISED else GAIN
         return UNCALIBRATED
 
+    @property
+    def is_loss(self) -> bool:
+        """Whether a higher number is a weaker signal."""
+        others = _GAIN | _DIRECTIVITY | _POWER | _FIELD | {"dbm"}
+        return bool(self.words & _LOSS) and not self.words & others
+
 
 class Series(NamedTuple):
     """A level, and the phase that goes with it, for each row of a table."""
@@ -105,13 +115,13 @@ def read_meaning(column: Column, heading: str) -> Meaning | None:
         part for word in heading_words(heading) for part in _JOINED_WORDS.sub(" ", word).split()
     ]
     words = frozenset(ordered)
-    if words & _OTHER_COMPONENTS:
+    if words & (_OTHER_COMPONENTS | _SIDE_COLUMNS):
         return None
     if words & _PHASE:
         role = "phase"
     elif ordered and ordered[0] in _PARTS and not words & (_GAIN | _DIRECTIVITY):
         role = _PARTS[ordered[0]]
-    elif words & (_GAIN | _DIRECTIVITY | _POWER | _FIELD | _DECIBEL) or frequency:
+    elif words & (_GAIN | _DIRECTIVITY | _POWER | _FIELD | _LOSS | _DECIBEL) or frequency:
         role = "level"
     else:
         return None
@@ -123,6 +133,8 @@ def read_meaning(column: Column, heading: str) -> Meaning | None:
 def read_series(meanings: Sequence[Meaning], *, linear_by_default: bool = False) -> list[Series]:
     """The levels of the best quantity among ``meanings``, each with its phase."""
     levels = [meaning for meaning in meanings if meaning.role == "level"]
+    # Beside a level, a loss is that of a cable or an attenuator.
+    levels = [level for level in levels if not level.is_loss] or levels
     levels = levels or [
         meaning
         for meaning in meanings
@@ -195,6 +207,14 @@ def _series(
         notes = (f"column {column.heading!r:.80} states no unit; it is read as dB, not linear",)
     is_field = bool(words & _FIELD) and not words & (_GAIN | _DIRECTIVITY | _POWER)
     level_db = read_levels(column, in_db=in_db, is_field=is_field)
+    if level.is_loss:
+        if level_db.max() <= 0 and level_db.min() < 0:
+            raise InputError(
+                f"{column.table.source}: column {column.heading!r:.80} is a loss, yet negative: "
+                "if a higher number is a stronger signal, name it level_db"
+            )
+        note = f"column {column.heading!r:.80} is a loss, so its sign is reversed"
+        return Series(level, 0 - level_db, phase_deg, (*notes, note))
     return Series(
         level, level_db + DIPOLE_GAIN_DBI if "dbd" in words else level_db, phase_deg, notes
     )

@@ -169,3 +169,32 @@ def test_any_pattern_reads_back_as_the_same_field(tmp_path, samples, with_phase)
     again = read_pattern(tmp_path / "a.csv")
     probes = np.linspace(0, 7, 500)
     assert again.field(probes) == pytest.approx(pattern.field(probes), rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("heading", ["Attenuation (dB)", "Path loss [dB]", "loss_db"])
+def test_a_loss_is_no_gain(load, heading):
+    angles, losses_db = [0, 90, 180, 270], np.array([0, 3, 20, 6])
+    assert load(table(f"Angle,{heading}", angles, losses_db)).pattern.gain_dbi.tolist() == [
+        0,
+        -3,
+        -20,
+        -6,
+    ]
+    with pytest.raises(InputError, match="is a loss, yet negative"):
+        load(table(f"Angle,{heading}", angles, -losses_db))
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "Gain std (dB),Gain (dBi)",
+        "Gain uncertainty (dB),Gain (dBi)",
+        "Noise floor (dBm),Power (dBm)",
+        "Cable loss (dB),Level (dB)",
+        "S11 (dB),S21 (dB)",
+    ],
+)
+def test_a_side_column_is_not_taken_for_the_pattern(load, headings):
+    assert (
+        load(f"Angle,{headings}\n" + ROWS.replace(",", ",0.3,")).pattern.gain_dbi.tolist() == GAINS
+    )
