@@ -1,7 +1,9 @@
 """Files of trajectories: a row for each vehicle at each time."""
 
 import math
+import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from hwconfig.tables import Column, Table, read_table
 MAX_VEHICLES = 10_000
 MAX_SPEED_M_S = 150.0
 _MAX_VALUE = 1e10
+_MIN_EXTENT_M = 1.0
 _LANE_CHANGE_M = 5.0
 """Traffic simulators change lanes in one step, however short, so a jump this small is no speed."""
 
@@ -24,6 +27,7 @@ _METRES = {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "mi": 1609.3
 _DEGREES = {"deg": 1, "rad": 180 / math.pi}
 # The heading speed_m_s ends in the unit "s".
 _SPEEDS = {"mps": 1, "s": 1, "kmh": 1 / 3.6, "mph": 0.44704}
+_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 _AGREEMENT = math.cos(math.radians(20))
 
 
@@ -51,7 +55,7 @@ def load_trajectories(path: Path | str) -> list[Trajectory]:
     rows = _Rows(
         time,
         table.find("antennas", "antenna_count"),
-        _numbers(time, _SECONDS),
+        _times_s(time),
         _positions_m(table),
         _headings_rad(table),
         _speeds_m_s(table),
@@ -70,6 +74,12 @@ def load_trajectories(path: Path | str) -> list[Trajectory]:
     ]
     if len(vehicles) < 2:
         raise InputError(f"{path} needs a sender and a receiver, with two or more rows each")
+    # SUMO's geographic output keeps the names x and y for degrees.
+    if np.ptp(rows.positions_m, axis=0).max() < _MIN_EXTENT_M:
+        raise InputError(
+            f"{path} keeps all vehicles within {_MIN_EXTENT_M:g} m of each other: project "
+            "longitude and latitude to metres, or state another unit, as in x_km"
+        )
     if heading := table.find("heading_deg"):
         _refuse_compass_headings(vehicles, heading)
     return vehicles
@@ -87,6 +97,20 @@ def _numbers(column: Column, units: dict[str, float]) -> FloatArray:
     values = column.numbers(units)
     _refuse(column, np.abs(values) > _MAX_VALUE, "is too large: state its unit in the heading")
     return values
+
+
+def _times_s(column: Column) -> FloatArray:
+    """Numbers, or ISO 8601 dates with times, as loggers and data frames write them."""
+    if not _DATE.match(column.cells[0]):
+        return _numbers(column, _SECONDS)
+    moments = []
+    for row, cell in enumerate(column.texts()):
+        try:
+            moment = datetime.fromisoformat(cell)
+        except ValueError:
+            raise column.error(row, "is no time: write it as 2024-05-03T14:30:00.1") from None
+        moments.append(moment.replace(tzinfo=moment.tzinfo or UTC))
+    return np.array([(moment - moments[0]).total_seconds() for moment in moments])
 
 
 def _refuse(column: Column, wrong: BoolArray, problem: str, rows: IntArray | None = None) -> None:

@@ -119,3 +119,23 @@ def test_damaged_bytes_give_usable_vehicles_or_our_own_error(tmp_path, form, wou
         for vehicle in load(tmp_path, bytes(content)):
             assert (np.diff(vehicle.times_s) > 0).all()
             assert all(np.isfinite(values).all() for values in vehicle.at(vehicle.times_s))
+
+
+def test_degrees_under_the_names_x_and_y_are_refused(tmp_path):
+    rows = "0,a,11.97,57.68\n1,a,11.9705,57.68\n0,b,11.98,57.69\n1,b,11.9805,57.69\n"
+    (tmp_path / "a.csv").write_text("timestep_time,vehicle_id,vehicle_x,vehicle_y\n" + rows)
+    with pytest.raises(InputError, match="longitude and latitude"):
+        load_trajectories(tmp_path / "a.csv")
+
+
+def test_times_may_be_dates(tmp_path):
+    text = (
+        "timestamp,id,x,y\n2024-05-03 23:59:59.5,a,0,0\n2024-05-04T00:00:01Z,a,30,0\n"
+        "2024-05-04T02:00:00+02:00,b,90,0\n2024-05-04T00:00:02,b,80,0\n"
+    )
+    (tmp_path / "a.csv").write_text(text)
+    times_s = [vehicle.times_s.tolist() for vehicle in load_trajectories(tmp_path / "a.csv")]
+    assert times_s == [[0, 1.5], [0.5, 2.5]]
+    (tmp_path / "a.csv").write_text(text.replace("T00:00:02", "T25:00:02"))
+    with pytest.raises(InputError, match=r"line 5.* is no time"):
+        load_trajectories(tmp_path / "a.csv")
