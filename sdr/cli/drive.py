@@ -18,13 +18,11 @@ def drive(
     Reports delivery against distance, inter-reception time, age of information and the worst
     vehicle. The scenario's [drive] table picks a highway, a crossing or a file of trajectories.
     """
-    from sdr.experiments.road.drive import drive as run_drive
+    from sdr.experiments.road.drive import trace_drive
     from sdr.report.drive import drive_cautions, drive_summary, drive_table
 
     with progress_bar("Driving") as progress:
-        results = run_drive(
-            scenario_file, out, workers=workers, overwrite=overwrite, progress=progress
-        )
+        results = trace_drive(scenario_file, out, workers, overwrite, progress)
     if json:
         for row in results.rows:
             print_json(vars(row))

@@ -9,7 +9,7 @@ import numpy as np
 from dsp.antennas.combiners import COMBINERS
 from dsp.antennas.schemes import SCHEMES
 from sdr.experiments.cautions import channel_cautions
-from sdr.experiments.road.results import DriveResults
+from sdr.experiments.road.results import DriveTrace
 from sdr.experiments.scenario import Pairing
 from sdr.report.page import Section, Table, render_page
 
@@ -17,7 +17,7 @@ _LISTED_INTERVALS = 5
 _STILL_RAD = 0.05
 
 
-def drive_summary(results: DriveResults) -> str:
+def drive_summary(results: DriveTrace) -> str:
     """The drive in one sentence."""
     settings, plan = results.scenario.drive, results.plan
     place = settings.trajectories or settings.road_name
@@ -28,7 +28,7 @@ def drive_summary(results: DriveResults) -> str:
     )
 
 
-def drive_table(results: DriveResults) -> Table:
+def drive_table(results: DriveTrace) -> Table:
     """A row for each scheme and combiner."""
     columns = "Scheme", "Combiner", "Delivery", "Gap, 99 %", "Mean age", "Never reached"
     rows = [
@@ -46,7 +46,7 @@ def drive_table(results: DriveResults) -> Table:
     return Table((*columns, "Worst vehicle, age"), rows)
 
 
-def drive_cautions(results: DriveResults) -> list[str]:
+def drive_cautions(results: DriveTrace) -> list[str]:
     """What could mislead a reader of this drive's figures."""
     scenario = results.scenario
     cautions = channel_cautions(scenario)
@@ -65,7 +65,7 @@ def drive_cautions(results: DriveResults) -> list[str]:
     return cautions
 
 
-def drive_page(results: DriveResults, scenario_text: str) -> str:
+def drive_page(results: DriveTrace, scenario_text: str) -> str:
     """One self-contained HTML page."""
     # Matplotlib is slow to load, and the table on the console does without it.
     from sdr.report import drive_figures as figures
@@ -116,12 +116,12 @@ def drive_page(results: DriveResults, scenario_text: str) -> str:
     return render_page("v2vbeam drive", drive_summary(results), sections)
 
 
-def _featured(results: DriveResults) -> Pairing:
+def _featured(results: DriveTrace) -> Pairing:
     """The paper's own pair, as far as the scenario has it."""
     return max(results.delivered, key=lambda pair: (pair.scheme == "abn", pair.combiner == "acn"))
 
 
-def _worst_table(results: DriveResults) -> Table:
+def _worst_table(results: DriveTrace) -> Table:
     worst = {(row.scheme, row.combiner, row.worst_vehicle) for row in results.rows}
     rows = [
         (
@@ -141,7 +141,7 @@ def _worst_table(results: DriveResults) -> Table:
     return Table((*columns, "Mean age", "Peak age"), rows)
 
 
-def _facts(results: DriveResults) -> dict[str, str]:
+def _facts(results: DriveTrace) -> dict[str, str]:
     scenario, settings, plan = results.scenario, results.scenario.drive, results.plan
     counts = Counter(listener.vehicle.antenna_count for listener in plan.listeners)
     slopes = ", ".join(f"{slope:.4g}" for slope in scenario.tx_slopes_rad_s())
@@ -160,7 +160,7 @@ def _facts(results: DriveResults) -> dict[str, str]:
     }
 
 
-def _intervals_ms(results: DriveResults) -> Counter[float]:
+def _intervals_ms(results: DriveTrace) -> Counter[float]:
     return Counter((1e3 * np.diff(results.plan.timetable.generated_s)).round(3).tolist())
 
 

@@ -12,7 +12,7 @@ from dsp.antennas.schemes import SCHEMES
 from dsp.arrays import FloatArray
 from dsp.road.motion import Trajectory
 from dsp.road.reception import count_hearing, visits
-from sdr.experiments.road.results import DriveResults
+from sdr.experiments.road.results import DriveTrace
 from sdr.experiments.scenario import Pairing
 from sdr.report.style import curve_style, label_axes, new_figure, plain_text
 
@@ -26,7 +26,7 @@ _ANTENNA_MARKERS = "osD^vph"
 _MARKS_PER_CURVE = 0.12
 
 
-def map_figure(results: DriveResults, pairing: Pairing) -> Figure:
+def map_figure(results: DriveTrace, pairing: Pairing) -> Figure:
     """Every vehicle's track. A receiver's last place is shaded by its delivery."""
     plan = results.plan
     tracks = {item.name: _track_m(item, plan.timetable.end_s) for item in plan.receivers}
@@ -75,7 +75,7 @@ def map_figure(results: DriveResults, pairing: Pairing) -> Figure:
     return figure
 
 
-def delivery_figure(results: DriveResults) -> Figure:
+def delivery_figure(results: DriveTrace) -> Figure:
     """The share of packets that arrive, against distance."""
 
     def curve(pairing: Pairing) -> Curve:
@@ -88,7 +88,7 @@ def delivery_figure(results: DriveResults) -> Figure:
     return figure
 
 
-def gap_figure(results: DriveResults) -> Figure:
+def gap_figure(results: DriveTrace) -> Figure:
     """The share of inter-reception times that are at least as long as each time."""
     plan, burst = results.plan, results.scenario.traffic.burst
 
@@ -109,7 +109,7 @@ def gap_figure(results: DriveResults) -> Figure:
     return figure
 
 
-def age_figure(results: DriveResults) -> Figure:
+def age_figure(results: DriveTrace) -> Figure:
     """Each vehicle's mean age of information, from the worst vehicle to the best."""
 
     def curve(pairing: Pairing) -> Curve:
@@ -123,7 +123,7 @@ def age_figure(results: DriveResults) -> Figure:
     return figure
 
 
-def vehicle_figure(results: DriveResults, name: str) -> Figure:
+def vehicle_figure(results: DriveTrace, name: str) -> Figure:
     """One vehicle's age of information just before each reception."""
     plan = results.plan
     index = [listener.vehicle.name for listener in plan.listeners].index(name)
@@ -165,7 +165,7 @@ def _log_scale(panels: list[Axes]) -> None:
 
 
 def _panels(
-    results: DriveResults,
+    results: DriveTrace,
     curve: Callable[[Pairing], Curve],
     x_label: str,
     y_label: str,

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import BoolArray
 from sdr.experiments.road.packets import Stretch, run_stretch
 from sdr.experiments.road.plan import Plan, plan_drive
-from sdr.experiments.road.results import DriveResults, summarise
+from sdr.experiments.road.results import DriveResults, DriveTrace, summarise
 from sdr.experiments.road.storage import save_drive
 from sdr.experiments.scenario import Scenario, load_scenario
 from sdr.experiments.workers import map_jobs
@@ -31,6 +31,17 @@ def drive(
     With ``out``, the tables and the report are written to that folder. ``progress`` is told the
     jobs done and due.
     """
+    return trace_drive(scenario, out, workers, overwrite, progress)
+
+
+def trace_drive(
+    scenario: Scenario | Path | str | None,
+    out: Path | str | None,
+    workers: int | None,
+    overwrite: bool,
+    progress: Callable[[int, int], None] | None,
+) -> DriveTrace:
+    """As ``drive``, with what a report needs."""
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
     plan = plan_drive(scenario)

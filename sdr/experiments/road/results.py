@@ -73,9 +73,6 @@ class DriveResults:
     rows: tuple[DriveRow, ...]
     distances: tuple[DistanceRow, ...] = field(repr=False)
     vehicles: tuple[VehicleRow, ...] = field(repr=False)
-    plan: Plan = field(repr=False, compare=False)
-    delivered: Mapping[Pairing, Sequence[BoolArray]] = field(repr=False, compare=False)
-    """For each of the plan's listeners, which of its packets arrived."""
 
     def row(self, scheme: str, combiner: str) -> DriveRow:
         """The row of a scheme and combiner."""
@@ -89,7 +86,16 @@ class DriveResults:
         return [row for row in self.vehicles if (row.scheme, row.combiner) == (scheme, combiner)]
 
 
-def summarise(scenario: Scenario, plan: Plan, outcomes: Mapping[str, BoolArray]) -> DriveResults:
+@dataclass(frozen=True)
+class DriveTrace(DriveResults):
+    """The results with each packet's fate, for the report. This is no part of the public API."""
+
+    plan: Plan = field(repr=False, compare=False)
+    delivered: Mapping[Pairing, Sequence[BoolArray]] = field(repr=False, compare=False)
+    """For each of the plan's listeners, which of its packets arrived."""
+
+
+def summarise(scenario: Scenario, plan: Plan, outcomes: Mapping[str, BoolArray]) -> DriveTrace:
     """Results from what arrived at each vehicle, shaped ``(packets, schemes, combiners)``."""
     delivered = {
         Pairing(scheme, combiner): [
@@ -120,7 +126,7 @@ def summarise(scenario: Scenario, plan: Plan, outcomes: Mapping[str, BoolArray])
         )
         vehicles += own
         distances += _distance_rows(pairing, plan, arrivals)
-    return DriveResults(scenario, tuple(rows), tuple(distances), tuple(vehicles), plan, delivered)
+    return DriveTrace(scenario, tuple(rows), tuple(distances), tuple(vehicles), plan, delivered)
 
 
 def _figures(pairing: Pairing, hearing: Hearing) -> _Figures:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sdr.experiments.road.results import DriveResults
+from sdr.experiments.road.results import DriveTrace
 from sdr.experiments.scenario_files import SCENARIO_FILE, scenario_files
 from sdr.formats.output import csv_text, write_files
 from sdr.report.drive import drive_page
@@ -14,7 +14,7 @@ _TRAJECTORIES_FILE = "trajectories.csv"
 _NAMING_COLUMNS = ("scheme", "combiner", "vehicle")
 
 
-def save_drive(results: DriveResults, folder: Path | str) -> None:
+def save_drive(results: DriveTrace, folder: Path | str) -> None:
     """Write the tables, the report and all that reproduces them, in place of any earlier ones."""
     scenario, files = results.scenario, {}
     if results.plan.file_text is not None:

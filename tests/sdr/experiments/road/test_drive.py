@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dsp.errors import InputError
-from sdr.experiments.road.drive import drive
+from sdr.experiments.road.drive import drive, trace_drive
 from sdr.experiments.road.plan import plan_drive
 from sdr.experiments.scenario import Scenario
 
@@ -154,9 +154,8 @@ def test_results_depend_on_the_seed_and_not_on_workers_or_other_schemes():
             "channel": {"model": "highway-nlos"},
             "drive": {"receivers": 18, "duration_s": 1, "timing": "fixed"},
         }
-        return np.concatenate(
-            drive(Scenario.from_dict(values), workers=workers).delivered["asn", "acn"]
-        )
+        trace = trace_drive(Scenario.from_dict(values), None, workers, False, None)
+        return np.concatenate(trace.delivered["asn", "acn"])
 
     first = run()
     assert 0.2 < first.mean() < 0.9
