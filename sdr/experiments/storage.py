@@ -16,6 +16,7 @@ from sdr.experiments.scenario_files import SCENARIO_FILE, scenario_files
 from sdr.formats.output import csv_text, json_text, write_files
 
 RUN_FILE = "run.json"
+DRIVE_FORMAT = "v2vbeam-drive"
 _RUN_FORMAT = "v2vbeam-results"
 _RUN_VERSION = 1
 _ESTIMATE_FILE = "estimate.csv"
@@ -75,6 +76,8 @@ def load_results(folder: Path | str) -> Results:
             )
     except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged: restore it, or run the scenario again") from error
+    if run["format"] == DRIVE_FORMAT:
+        raise InputError(f"{folder} holds the results of a drive: read its CSV files")
     raise InputError(f"{path} is not in version {_RUN_VERSION} of the format: upgrade v2vbeam")
 
 

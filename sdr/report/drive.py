@@ -9,6 +9,7 @@ import numpy as np
 from dsp.antennas.combiners import COMBINERS
 from dsp.antennas.schemes import SCHEMES
 from sdr.experiments.cautions import channel_cautions
+from sdr.experiments.results import software_versions
 from sdr.experiments.road.results import DriveTrace
 from sdr.experiments.scenario import Pairing
 from sdr.report.page import Section, Table, render_page
@@ -157,6 +158,7 @@ def _facts(results: DriveTrace) -> dict[str, str]:
         or "none",
         "ABN slopes": f"{slopes} rad/s",
         "Path loss": f"{settings.path_loss_name}, with {settings.shadowing_db:g} dB of shadowing",
+        "Versions": ", ".join(f"{name} {number}" for name, number in software_versions().items()),
     }
 
 

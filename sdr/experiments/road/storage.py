@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from sdr.experiments.results import software_versions
 from sdr.experiments.road.results import DriveTrace
 from sdr.experiments.scenario_files import SCENARIO_FILE, scenario_files
-from sdr.formats.output import csv_text, write_files
+from sdr.experiments.storage import DRIVE_FORMAT, RUN_FILE
+from sdr.formats.output import csv_text, json_text, write_files
 from sdr.report.drive import drive_page
 
+_DRIVE_VERSION = 1
 _TRAJECTORIES_FILE = "trajectories.csv"
 _NAMING_COLUMNS = ("scheme", "combiner", "vehicle")
 
@@ -22,7 +25,9 @@ def save_drive(results: DriveTrace, folder: Path | str) -> None:
         drive = scenario.drive.model_copy(update={"trajectories": _TRAJECTORIES_FILE})
         scenario = scenario.model_copy(update={"drive": drive})
     files |= scenario_files(scenario)
+    run = {"format": DRIVE_FORMAT, "version": _DRIVE_VERSION, "software": software_versions()}
     files |= {
+        RUN_FILE: json_text(run),
         "results.csv": _csv(results.rows),
         "distance.csv": _csv(results.distances),
         "vehicles.csv": _csv(results.vehicles),

@@ -5,6 +5,9 @@ import json
 
 import pytest
 
+from dsp import InputError
+from sdr import load_results
+
 SMALL = '[traffic]\npsdu_bytes = 60\n[tx]\nschemes = ["abn"]\n[rx]\ncombiners = ["acn"]\n'
 NAME = "=<b>$x^$"
 CARS = f"time_s,vehicle,x_m,y_m\n0,me,0,0\n1,me,30,0\n0,{NAME},-60,3\n1,{NAME},-35,3\n"
@@ -27,6 +30,11 @@ def test_a_folder_of_results_stands_alone_and_keeps_names_as_text(cli, tmp_path)
     assert page.count("data:image/png") == 5
     assert "&lt;b&gt;" in page
     assert "<b>" not in page
+    run = json.loads((tmp_path / "a/run.json").read_text())
+    assert (run["format"], run["version"]) == ("v2vbeam-drive", 1)
+    assert f"numpy {run['software']['numpy']}" in page
+    with pytest.raises(InputError, match="results of a drive"):
+        load_results(tmp_path / "a")
 
     (tmp_path / "cars.txt").unlink()
     again = cli(
