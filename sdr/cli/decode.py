@@ -9,7 +9,7 @@ import typer
 from dsp.errors import InputError
 from sdr.cli.console import say
 from sdr.cli.iq_options import Channels, Format, IqPath, Offset, SampleRate, SwapIq
-from sdr.cli.options import Bandwidth, Json, Overwrite
+from sdr.cli.options import Bandwidth, Json, Overwrite, parse_numbers
 
 _EXIT_INTERRUPTED = 130
 
@@ -32,8 +32,9 @@ def decode(
     combiner: Annotated[
         str, typer.Option(metavar="NAME", help="For several channels: mrc, acn, hybrid or single.")
     ] = "mrc",
-    ports: Annotated[
-        str | None, typer.Option(metavar="0+1,2+3", help="The hybrid combiner's channels by port.")
+    port: Annotated[
+        list[str] | None,
+        typer.Option(metavar="I,I,...", help="The channels of one hybrid port; give one per port."),
     ] = None,
     burst: Annotated[int, typer.Option(metavar="K", help="Sets the ACN's slopes.")] = 4,
     period: Annotated[float, typer.Option(metavar="S", help="Sets the ACN's slopes.")] = 0.1,
@@ -52,9 +53,11 @@ def decode(
 
     source = open_iq(file, datatype=datatype, sample_rate_hz=sample_rate, channels=channels)
     tuning = Tuning(source.sample_rate_hz, bandwidth, offset, swap_iq)
-    combining = Combining(
-        combiner, _parse_ports(combiner, ports), _parse_slopes(slopes), burst, period
-    )
+    if combiner == "hybrid" and not port:
+        raise InputError("give the channels of each hybrid port, such as --port 0,1 --port 2,3")
+    ports = [parse_numbers(text, int, "--port", "0,1") for text in port] if port else None
+    slopes_rad_s = None if slopes is None else parse_numbers(slopes, float, "--slopes", "0,15.7")
+    combining = Combining(combiner, ports, slopes_rad_s, burst, period)
     decoder = FileDecoder(source, tuning, combining, estimator)
     for note in source.notes:
         say(note)
@@ -83,21 +86,3 @@ def decode(
     )
     if interrupted:
         raise typer.Exit(_EXIT_INTERRUPTED)
-
-
-def _parse_ports(combiner: str, text: str | None) -> list[list[int]] | None:
-    if text is None and combiner != "hybrid":
-        return None
-    try:
-        return [[int(channel) for channel in port.split("+")] for port in (text or "").split(",")]
-    except ValueError as error:
-        raise InputError(
-            "the hybrid combiner needs the channels of each port, such as --ports 0+1,2+3"
-        ) from error
-
-
-def _parse_slopes(text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(slope) for slope in text.split(",")]
-    except ValueError as error:
-        raise InputError("--slopes takes rad/s for each channel, such as 0,15.7") from error

@@ -2,19 +2,16 @@
 
 import dataclasses
 import textwrap
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dsp.errors import InputError
 from sdr.cli.console import print_json, print_table
-from sdr.cli.options import Json
+from sdr.cli.options import Json, parse_numbers
 
 if TYPE_CHECKING:
     from sdr.experiments.design import Design
-
-Number = TypeVar("Number", int, float)
 
 
 def design(
@@ -52,14 +49,16 @@ def design(
 
     if period is None and periods is None:
         raise InputError("give the period in seconds, such as --period 0.1 or --periods 0.1,0.2")
-    periods_s = [] if periods is None else sorted(_numbers(periods, float, "--periods", "0.1,0.2"))
+    periods_s = (
+        [] if periods is None else sorted(parse_numbers(periods, float, "--periods", "0.1,0.2"))
+    )
     result = design_slopes(
         tx,
         rx,
         burst,
         periods_s if period is None else [period, *periods_s],
         scheme=scheme,
-        ports=[_numbers(antennas, int, "--port", "0,1") for antennas in port or ()],
+        ports=[parse_numbers(antennas, int, "--port", "0,1") for antennas in port or ()],
         fleet=fleet,
         construction=construction,
         phase_bits=phase_bits,
@@ -68,15 +67,6 @@ def design(
         print_json(dataclasses.asdict(result))
     else:
         _print_design(result)
-
-
-def _numbers(text: str, kind: Callable[[str], Number], option: str, example: str) -> list[Number]:
-    try:
-        return [kind(cell) for cell in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"{option} takes numbers with commas between them, such as {example}, not {text[:60]!r}"
-        ) from None
 
 
 def _print_design(result: "Design") -> None:

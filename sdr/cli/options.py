@@ -1,9 +1,14 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
+
+from dsp.errors import InputError
+
+Number = TypeVar("Number", int, float)
 
 ScenarioFile = Annotated[
     Path | None,
@@ -18,3 +23,15 @@ Workers = Annotated[
 Bandwidth = Annotated[
     float, typer.Option("--bandwidth", metavar="HZ", help="Channel width: 5e6, 10e6 or 20e6.")
 ]
+
+
+def parse_numbers(
+    text: str, kind: Callable[[str], Number], option: str, example: str
+) -> list[Number]:
+    """The value of an option that lists numbers."""
+    try:
+        return [kind(cell) for cell in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{option} takes numbers with commas between them, such as {example}, not {text[:60]!r}"
+        ) from None

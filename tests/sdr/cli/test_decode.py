@@ -92,8 +92,8 @@ def test_lines_and_counts(cli, tmp_path):
         ((1, -1), ("--combiner", "acn", "--slopes", "0,0"), []),
         # The second channel has turned by half a turn at the second frame, and hardly at the first.
         ((1, -1), ("--combiner", "acn", "--burst", 2, "--period", 0.014), [140_000]),
-        ((1, -1, 0), ("--combiner", "hybrid", "--ports", "0+1,2", "--slopes", "0,0,0"), []),
-        ((1, -1, 0), ("--combiner", "hybrid", "--ports", "0+2,1"), [500, 140_000]),
+        ((1, -1, 0), ("--combiner", "hybrid", "--port=0,1", "--port=2", "--slopes", "0,0,0"), []),
+        ((1, -1, 0), ("--combiner", "hybrid", "--port=0,2", "--port=1"), [500, 140_000]),
     ],
 )
 def test_combiners(cli, tmp_path, gains, options, starts):
@@ -178,8 +178,8 @@ def test_random_bytes_give_no_frame(cli, tmp_path, size, datatype):
         ((*AT_10, "--format", "ci61_le"), "did you mean 'ci16_le'"),
         ((*AT_10, "--estimator", "trakcing"), "did you mean 'tracking'"),
         ((*AT_10, "--combiner", "mcr"), "did you mean 'mrc'"),
-        ((*AT_10, "--combiner", "hybrid"), "--ports 0+1,2+3"),
-        ((*AT_10, "--ports", "0"), "--combiner hybrid"),
+        ((*AT_10, "--combiner", "hybrid"), "--port 0,1 --port 2,3"),
+        ((*AT_10, "--port", "0"), "--combiner hybrid"),
         ((*AT_10, "--channels", 0), "1 to 16"),
         ((*AT_10, "--slopes", "0,1"), "each of the 1"),
         ((*AT_10, "--period", 0), "--period"),
