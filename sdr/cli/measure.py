@@ -41,6 +41,7 @@ def measure(
 
     def turn(angle_deg: float) -> None:
         table.close()
+        _forget_typed_keys()
         say(f"Turn the table to {angle_deg:g} degrees, step away, and press Enter.")
         if not sys.stdin.readline():
             raise V2VBeamError("standard input ended at the turntable's prompt: run in a terminal")
@@ -60,3 +61,11 @@ def measure(
         say(f"Wrote {out / 'results.csv'}, {out / 'report.html'} and {out / 'recordings'}")
     else:
         say(f"Wrote {out / SENT_FILE}")
+
+
+def _forget_typed_keys() -> None:
+    """An Enter pressed earlier would start the next angle before the table has been turned."""
+    if sys.platform != "win32" and sys.stdin.isatty():
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)

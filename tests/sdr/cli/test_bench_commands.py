@@ -5,6 +5,7 @@ import io
 import json
 import os
 import re
+import select
 import signal
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import time
 import pytest
 import sigmf
 
+from dsp.errors import V2VBeamError
 from hwconfig.rig import Rig
 from sdr.emulator.board import Faults
 from sdr.experiments.bench.replaying import replay
@@ -103,6 +105,28 @@ def test_the_turntable_prompt(start_bench, rig_file, tmp_path, cli, monkeypatch,
     assert "packets lost" in done.err
     assert done.status == 1 and "standard input ended" in done.err
     assert {row.extra["angle_deg"] for row in load_results(tmp_path / "run").rows} == {0, 45}
+
+
+def test_an_earlier_enter_does_not_answer_the_prompt(tmp_path, cli, monkeypatch):
+    keyboard, terminal = os.openpty()
+    waiting = []
+
+    def measure(*arguments, turn, **options):
+        os.write(keyboard, b"\n")
+        assert select.select([terminal], [], [], PATIENCE_S)[0]
+        turn(30)
+        raise V2VBeamError("enough")
+
+    def answer(prompt):
+        waiting.extend(select.select([terminal], [], [], 0)[0])
+        os.write(keyboard, b"\n")
+
+    monkeypatch.setattr("sdr.experiments.bench.measurement.measure", measure)
+    monkeypatch.setattr("sdr.cli.measure.say", answer)
+    with os.fdopen(terminal) as stdin, os.fdopen(keyboard):
+        monkeypatch.setattr("sys.stdin", stdin)
+        assert "enough" in cli("measure", "--rig", "virtual", "--out", tmp_path).err
+    assert not waiting
 
 
 def test_emulate_prints_addresses_that_answer(libiio):
