@@ -126,10 +126,11 @@ def observe_phase(filters: Filters, match: complex) -> None:
 
 
 @part
-def learn(filters: Filters, information: float) -> None:
+def learn(filters: Filters, block_symbols: int, certainty: float) -> None:
     """Correct the angles, and then the coefficients by what the angles leave unexplained."""
     span, _, coefficients, covariances, _, angles, angle_covariances, responses, slopes = filters
-    turning = energy = fill(0.0)
+    information = block_symbols * certainty
+    turning, energy = fill(0.0), fill(0.0)
     for row in range(len(responses)):
         response = load(responses[row])
         turning += (load(slopes[row]) * conjugate(response)).imag
@@ -148,12 +149,16 @@ def learn(filters: Filters, information: float) -> None:
         for direction in range(coefficients.shape[1]):
             slope = total(rest * load(BASES[span, direction]))
             value_gain, speed_gain = observe(covariances[row, direction], information)
+            # Once lock is lost, doubtful decisions would overshoot further with every block.
+            slope *= np.float32(min(1 / (value_gain * block_symbols), 1.0))
             coefficients[row, direction, 0] += slope * np.float32(value_gain)
             coefficients[row, direction, 1] += slope * np.float32(speed_gain)
 
 
 @part
 def _correct(angle: FloatArray, covariance: FloatArray, slope: float, information: float) -> float:
+    # No angle is further off than half a turn; a spike that says so would unsettle the filters.
+    slope = min(max(slope, -np.pi * information), np.pi * information)
     # Only the half of the noise that is across the signal disturbs an angle.
     value_gain, speed_gain = observe(covariance, 2 * information)
     angle[0] += 2 * value_gain * slope

@@ -8,7 +8,7 @@ from dsp.arrays import FloatArray, Samples
 from dsp.compiled import kernel, part
 from dsp.phy.fft import spectrum
 from dsp.phy.header import Header
-from dsp.phy.lanes import Lanes, load, phasors, store
+from dsp.phy.lanes import Lanes, clip, join, load, phasors, store
 from dsp.phy.numerology import CARRIER_COUNT, FFT_SIZE, GUARD_SAMPLES, SYMBOL_SAMPLES
 
 BACK_OFF = GUARD_SAMPLES // 2
@@ -17,6 +17,8 @@ BACK_OFF = GUARD_SAMPLES // 2
 PHASE_REFERENCE = 216
 """The window position, midway between the long periods, at which the phase is defined as 0."""
 
+# Far above any frame, and low enough that no later product of single-precision values overflows.
+_LARGEST_VALUE = 1e5
 _OFFSETS = np.arange(FFT_SIZE, dtype=np.float32)
 
 
@@ -59,7 +61,7 @@ def demodulate(
     for window in range(count):
         for port in range(len(samples)):
             period = load(samples[port, start + first + window * spacing :], FFT_SIZE) - dc[port]
-            store(spectra[port, window], spectrum(period * ramp * (turn * gains[port])))
+            store(spectra[port, window], limit(spectrum(period * ramp * (turn * gains[port]))))
         turn *= stride
     return spectra
 
@@ -68,3 +70,9 @@ def demodulate(
 def period_ramp(step_rad: float) -> Lanes:
     """What undoes a frequency offset within 64 samples."""
     return phasors(load(_OFFSETS, FFT_SIZE) * -step_rad)
+
+
+@part
+def limit(values: Lanes) -> Lanes:
+    """Cut a spike down to size, in a spectrum whose noise has power 1."""
+    return join(clip(values.real, _LARGEST_VALUE), clip(values.imag, _LARGEST_VALUE))

@@ -24,7 +24,9 @@ def decode_with_true_channel(
     ``clean_streams`` holds, for each stream, the same ports without noise and without the other
     stream. Divided by the sent ``symbols``, that is the true channel of every carrier and symbol.
     """
-    lock = Lock(start, step_rad, np.zeros(len(samples), np.complex64), np.ones(len(samples)))
+    # Any common scale will do, as long as it keeps clear of the demodulator's limit.
+    gains = np.full(len(samples), 1 / np.abs(samples).max(), float)
+    lock = Lock(start, step_rad, np.zeros(len(samples), np.complex64), gains)
     clean = np.stack([demodulate_data(stream, lock, header) for stream in clean_streams], axis=1)
     channel = clean / spread_symbols(symbols, header.streams)
     return decide(*equalise(demodulate_data(samples, lock, header), channel), header).psdu

@@ -58,7 +58,7 @@ def _decide(
 
     sent_bits = scramble_psdu(psdu, seed, len(soft) // 2)
     symbols = map_bits(sent_bits, len(to_code), to_carriers, points, 1)
-    summed_snr = error_power = noise_power = fill(1e-20)
+    summed_snr, error_power, noise_power = fill(1e-20), fill(1e-20), fill(1e-20)
     for symbol in range(len(values)):
         error, snr = power(load(values[symbol]) - load(symbols[symbol])), load(snrs[symbol])
         summed_snr += snr

@@ -127,7 +127,7 @@ def _run(
                 _write_channel(filters, first, channel)
             variance, certainty = _decide(spectra, channel, first, bits_per_carrier, sent)
         _find_slopes(spectra, channel, sent, first, variance, filters)
-        learn(filters, certainty * stream_count)
+        learn(filters, stream_count, certainty)
         # Phase noise cannot be predicted, so the block's own view of its phase is used.
         _write_channel(filters, first, channel)
 
@@ -151,7 +151,7 @@ def _decide(
 
     Returns their summed variance, and the share of a known block's information that they carry.
     """
-    summed = snr = fill(0.0)
+    summed, snr = fill(0.0), fill(0.0)
     for symbol in range(first, first + len(sent)):
         values, snr = equalise_symbol(spectra, channel, symbol)
         mean, variance = expect_symbol(values, snr, bits_per_carrier, PILOT_POLARITY[symbol + 1])

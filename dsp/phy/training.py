@@ -7,7 +7,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, FloatArray, Samples
 from dsp.compiled import kernel, part
 from dsp.phy.demapper import soft_bits, soft_sources
-from dsp.phy.demodulator import BACK_OFF, PHASE_REFERENCE, Lock, demodulate, period_ramp
+from dsp.phy.demodulator import BACK_OFF, PHASE_REFERENCE, Lock, demodulate, limit, period_ramp
 from dsp.phy.equaliser import equalise
 from dsp.phy.fft import spectrum
 from dsp.phy.header import SIGNAL_BITS, Header, parse_header
@@ -103,7 +103,7 @@ def _read(
     for index, bit in enumerate(
         viterbi(soft_bits(values, snrs, _SIGNAL_SOURCES.copy(), 1), SIGNAL_BITS)
     ):
-        word |= bit << index
+        word |= int(bit) << index
     return gains, responses, (span, rank, tilt_rad), correction, variance, word
 
 
@@ -127,7 +127,7 @@ def _read_windows(
         if noise > 1e-36:
             gains[port] = np.sqrt(2 * CARRIER_COUNT / noise)
         for window in range(len(_WINDOWS)):
-            store(spectra[port, window], load(spectra[port, window]) * gains[port])
+            store(spectra[port, window], limit(load(spectra[port, window]) * gains[port]))
         store(responses[port], (first + second) * load(LONG_TRAINING) * (gains[port] / 2))
     return spectra, gains, responses
 

@@ -126,6 +126,17 @@ def test_damaged_samples_cost_no_frame(air, damage):
     assert tuple(good(samples)) == psdus
 
 
+@pytest.mark.parametrize("streams", [1, 2])
+@pytest.mark.parametrize("place", [50, 350, 450, 700])
+def test_a_huge_spike_in_a_faint_frame_gives_finite_figures(streams, place):
+    samples = 1e-14 * modulate(bytes(100), Header(RATES[2], 100, streams), 1).sum(axis=0)
+    samples[place] = 1e15
+    with np.errstate(all="raise", under="ignore"):
+        frames = decode(np.r_[samples, encode(bytes(9))[0]])
+    assert frames[-1].psdu == bytes(9)
+    assert np.isfinite([(frame.snr_db, frame.evm_db) for frame in frames]).all()
+
+
 @pytest.mark.parametrize("kind", ["noise", "dc", "tone", "tone in noise", "zeros"])
 def test_a_second_without_frames_gives_none(air, kind):
     receiver, frames = Receiver(), []
@@ -159,3 +170,16 @@ def test_arbitrary_samples_cost_no_later_frame(junk, place, repeats, ports, stre
 def test_a_block_of_the_wrong_shape_is_refused(samples):
     with pytest.raises(InputError, match="shaped"):
         Receiver(2).feed(samples)
+
+
+@pytest.mark.parametrize("estimator", ["tracking", "ls", "sta"])
+def test_frames_with_wild_stretches_give_finite_figures(air, estimator):
+    draw = air.generator
+    for _ in range(400):
+        header = Header(RATES[draw.integers(8)], 200, int(draw.integers(1, 3)))
+        samples = np.tile(modulate(draw.bytes(200), header, 5).sum(axis=0), (2, 1)).astype(complex)
+        samples *= 10 ** draw.uniform(-20, 15, (2, 1))
+        first = draw.integers(samples.shape[1])
+        samples[0, first : first + draw.choice([1, 80, 1000])] *= 10 ** draw.uniform(-25, 25)
+        frames = decode(samples, estimator=estimator)
+        assert np.isfinite([(frame.snr_db, frame.evm_db, frame.cfo_hz) for frame in frames]).all()
