@@ -45,6 +45,8 @@ def claim_folder(folder: Path, *, overwrite: bool = False) -> None:
 
 def claim_file(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Create the folder of ``path``. An earlier file is taken only with ``overwrite``."""
+    if str(path) == "-":
+        raise InputError("this cannot go to standard output: name a file in place of -")
     try:
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)

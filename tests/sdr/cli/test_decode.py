@@ -225,3 +225,11 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
         messages = process.stderr.read().decode().splitlines()
     assert process.returncode == 0
     assert [line for line in messages if not line.startswith("Compiling")] == []
+
+
+def test_a_dash_is_no_name_for_a_capture(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    refused = cli("decode", save(tmp_path, air()), *AT_10, "--pcap", "-")
+    assert refused.status == 2
+    assert "name a file" in refused.err
+    assert not (tmp_path / "-").exists()
