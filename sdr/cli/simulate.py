@@ -34,9 +34,9 @@ def simulate(
 
     from sdr.cli.summary import print_results
     from sdr.experiments import simulation
-    from sdr.experiments.scenario import load_scenario
+    from sdr.experiments.storage import open_scenario
 
-    scenario = load_scenario(scenario_file)
+    scenario = open_scenario(scenario_file, out)
     if estimate is None:
         estimate = scenario.sweep.estimate or scenario_file is None
     sweep = scenario.sweep.model_copy(update={"estimate": estimate})

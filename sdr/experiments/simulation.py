@@ -10,8 +10,8 @@ from dsp.errors import InputError
 from sdr.experiments.cautions import channel_cautions, slope_cautions
 from sdr.experiments.rare.curve import EstimatedCurve
 from sdr.experiments.results import Results
-from sdr.experiments.scenario import Scenario, load_scenario
-from sdr.experiments.storage import save_results
+from sdr.experiments.scenario import Scenario
+from sdr.experiments.storage import open_scenario, save_results
 from sdr.experiments.sweep import PROGRESS_FILE, Job, Outcomes, Sweep
 from sdr.experiments.workers import map_jobs
 from sdr.formats.output import claim_folder
@@ -35,7 +35,7 @@ def simulate(
     default one per core) or on a Dask ``scheduler``. ``progress`` is told the bursts done and due.
     """
     if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+        scenario = open_scenario(scenario, out)
     scenario = scenario.with_searched_slopes()
     if scenario.sweep.estimate:
         _check_estimate_applies(scenario)

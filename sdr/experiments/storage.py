@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dsp.errors import InputError
-from hwconfig.text import read_text
+from hwconfig.text import local_path, read_text
 from sdr.experiments.rare.curve import EstimatedCurve
 from sdr.experiments.results import Results, Row
 from sdr.experiments.scenario import Scenario, load_scenario
@@ -23,6 +23,19 @@ _ESTIMATE_FILE = "estimate.csv"
 _PER_PACKET = ("first_burst_measured", "first_burst_theory")
 _COLUMNS = [field.name for field in dataclasses.fields(Row)]
 _COLUMNS = [name for name in _COLUMNS if name not in ("extra", *_PER_PACKET)]
+
+
+def open_scenario(path: Path | str | None, folder: Path | str | None) -> Scenario:
+    """Load a run's scenario. Results in ``folder`` may replace only an earlier run's copy of it."""
+    scenario = load_scenario(path)
+    if path is None or folder is None or Path(folder, RUN_FILE).exists():
+        return scenario
+    copy = Path(folder, SCENARIO_FILE)
+    if copy.exists() and copy.samefile(local_path(path)):
+        raise InputError(
+            f"the results would replace your scenario, {path}: choose another folder for them"
+        )
+    return scenario
 
 
 def save_scenario(scenario: Scenario, folder: Path) -> None:

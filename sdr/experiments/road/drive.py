@@ -10,7 +10,8 @@ from sdr.experiments.road.packets import Stretch, run_stretch
 from sdr.experiments.road.plan import Plan, plan_drive
 from sdr.experiments.road.results import DriveResults, DriveTrace, summarise
 from sdr.experiments.road.storage import save_drive
-from sdr.experiments.scenario import Scenario, load_scenario
+from sdr.experiments.scenario import Scenario
+from sdr.experiments.storage import open_scenario
 from sdr.experiments.workers import map_jobs
 from sdr.formats.output import claim_folder
 
@@ -43,7 +44,7 @@ def trace_drive(
 ) -> DriveTrace:
     """As ``drive``, with what a report needs."""
     if not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+        scenario = open_scenario(scenario, out)
     plan = plan_drive(scenario)
     if out is not None:
         claim_folder(Path(out), overwrite=overwrite)

@@ -114,3 +114,19 @@ def test_searched_slopes_are_saved_and_a_pointless_layout_is_named(run, tmp_path
     assert "not optimal for abn with acn" in finished.err
     assert "fade together" in finished.err
     assert len(load_results(tmp_path / "out").scenario.tx.slopes_rad_s) == 2
+
+
+@pytest.mark.parametrize("command", ["simulate", "drive"])
+def test_results_never_replace_the_users_own_scenario(cli, tmp_path, command):
+    path, text = tmp_path / "scenario.toml", "# My notes\n" + SMALL
+    path.write_text(text)
+    refused = cli(command, path, "--out", tmp_path, "--overwrite")
+    assert (refused.status, path.read_text()) == (2, text)
+    assert "replace your scenario" in refused.err
+
+
+def test_a_run_can_be_repeated_in_its_own_folder(run, cli, tmp_path):
+    assert run(SMALL).status == 0
+    out = tmp_path / "out"
+    options = "--out", out, "--overwrite", "--workers", 1
+    assert cli("simulate", out / "scenario.toml", *options).status == 0
