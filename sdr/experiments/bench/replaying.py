@@ -45,6 +45,7 @@ def replay(
     recorded = load_scenario(run_folder / SCENARIO_FILE)
     if ports and not combiners:
         combiners = list(dict.fromkeys([*recorded.rx.combiner_names, "hybrid"]))
+    _check_used(combiners or recorded.rx.combiner_names, recorded.rx, slopes_rad_s, ports)
     asked = {
         "combiners": combiners,
         "slopes_rad_s": slopes_rad_s,
@@ -91,6 +92,21 @@ def replay(
 def _with_receiver(scenario: Scenario, start: RunStart, rx: ReceiveSettings) -> Scenario:
     tx = type(scenario.tx).from_dict(dict(scenario.tx) | {"slopes_rad_s": start.tx_slopes_rad_s})
     return scenario.model_copy(update={"tx": tx, "rx": rx})
+
+
+def _check_used(
+    combiners: Sequence[str],
+    recorded: ReceiveSettings,
+    slopes_rad_s: Sequence[float] | None,
+    ports: Sequence[Sequence[int]] | None,
+) -> None:
+    """Refuse a change that no combiner would feel: its results would pass for a finding."""
+    if "hybrid" in combiners and not (ports or recorded.ports):
+        raise InputError("name the antennas of each hybrid port, such as --port 0,1 --port 2,3")
+    if ports and "hybrid" not in combiners:
+        raise InputError("only the hybrid combiner has ports: add --combiner hybrid")
+    if slopes_rad_s is not None and set(combiners) <= {"single", "mrc"}:
+        raise InputError(f"slopes do nothing for {' or '.join(combiners)}: add --combiner acn")
 
 
 def _check_traffic(start: RunStart, scenario: Scenario, run_folder: Path) -> None:

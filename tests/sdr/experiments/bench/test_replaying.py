@@ -130,7 +130,10 @@ def test_damage_is_named_and_never_counted(run, name, old, new, message):
     ("options", "message"),
     [
         (["--combiner", "mcr"], "did you mean 'mrc'"),
-        (["--slopes", "0"], "one per antenna"),
+        (["--slopes", "0", "--combiner", "acn"], "one per antenna"),
+        (["--slopes", "0,3"], "add --combiner acn"),
+        (["--port", "0,1", "--combiner", "mrc"], "add --combiner hybrid"),
+        (["--combiner", "hybrid"], "--port 0,1"),
         (["--port", "0;1"], "--port takes numbers"),
         (["--estimator", "perfect"], "true channel"),
     ],
