@@ -25,11 +25,12 @@ class LiveTable:
             console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False
         )
         self._next_s = 0.0
+        self._first: tuple[int, float] | None = None
 
     def show(self, done: int, total: int, rows: Sequence[Row]) -> None:
         if time.monotonic() < self._next_s:
             return
-        title = f"{done} of {total} bursts"
+        title = f"{done} of {total} bursts{self._time_left(done, total)}"
         if rows:
             first = rows[0]
             title += (
@@ -42,6 +43,13 @@ class LiveTable:
             self._live.update(_table(title, rows) if rows else title, refresh=True)
         else:
             say(title)
+
+    def _time_left(self, done: int, total: int) -> str:
+        self._first = first_done, first_s = self._first or (done, time.monotonic())
+        if done == first_done:
+            return ""
+        minutes = (time.monotonic() - first_s) * (total - done) / (done - first_done) / 60
+        return f", about {minutes:.0f} min left" if minutes >= 1 else ""
 
     def close(self) -> None:
         """Clear the table away. It comes back with the next ``show``."""

@@ -10,12 +10,14 @@ import signal
 import subprocess
 import sys
 import time
+import types
 
 import pytest
 import sigmf
 
 from dsp.errors import V2VBeamError
 from hwconfig.rig import Rig
+from sdr.cli.measure_table import LiveTable
 from sdr.emulator.board import Faults
 from sdr.experiments.bench.replaying import replay
 from sdr.experiments.scenario import Scenario
@@ -127,6 +129,15 @@ def test_an_earlier_enter_does_not_answer_the_prompt(tmp_path, cli, monkeypatch)
         monkeypatch.setattr("sys.stdin", stdin)
         assert "enough" in cli("measure", "--rig", "virtual", "--out", tmp_path).err
     assert not waiting
+
+
+def test_progress_tells_the_time_left(monkeypatch, capsys):
+    table = LiveTable()
+    for now_s, done in ((500, 1), (520, 11)):
+        clock = types.SimpleNamespace(monotonic=lambda now_s=now_s: now_s)
+        monkeypatch.setattr("sdr.cli.measure_table.time", clock)
+        table.show(done, 611, ())
+    assert capsys.readouterr().err.splitlines()[-1] == "11 of 611 bursts, about 20 min left"
 
 
 def test_emulate_prints_addresses_that_answer(libiio):
