@@ -1,6 +1,7 @@
 """The ``v2vbeam`` command. Command modules import their work lazily, so that help is quick."""
 
 import importlib
+import io
 import os
 import sys
 from typing import Annotated
@@ -61,6 +62,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 2 on bad input and 1 on any other failure."""
     # Our matrices are tiny; threads in the linear algebra library would only fight the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A redirected stream on Windows has a code page, which may lack a letter of a user's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="v2vbeam")
     except (V2VBeamError, OSError, MemoryError) as error:

@@ -1,3 +1,5 @@
+import contextlib
+import io
 import json
 from pathlib import Path
 
@@ -67,3 +69,12 @@ def test_bad_input(cli, arguments, message):
     done = cli("pattern", *arguments, "--json")
     assert (done.status, done.out) == (2, "")
     assert message in done.err
+
+
+def test_a_name_outside_the_code_page_is_still_printed(cli, tmp_path, monkeypatch):
+    path = tmp_path / "天线.csv"
+    path.write_text("azimuth_deg,gain_dbi\n0,4\n90,-1.5\n180,-14\n270,-2\n")
+    stream = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    with contextlib.redirect_stdout(stream):
+        assert cli("pattern", path, "--plot", tmp_path / "a.png").status == 0
+    assert rb"\u5929\u7ebf.csv" in stream.buffer.getvalue()
