@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -62,7 +63,8 @@ def load_trajectories(path: Path | str) -> list[Trajectory]:
     )
     members: dict[str, list[int]] = {}
     for row, name in enumerate(names):
-        members.setdefault(name, []).append(row)
+        # Editors differ in whether they store an accent apart from its letter.
+        members.setdefault(unicodedata.normalize("NFC", name), []).append(row)
     if len(members) > MAX_VEHICLES:
         raise InputError(f"{path} has {len(members)} vehicles: keep at most {MAX_VEHICLES}")
     end_s = rows.times_s.max()

@@ -139,3 +139,8 @@ def test_times_may_be_dates(tmp_path):
     (tmp_path / "a.csv").write_text(text.replace("T00:00:02", "T25:00:02"))
     with pytest.raises(InputError, match=r"line 5.* is no time"):
         load_trajectories(tmp_path / "a.csv")
+
+
+def test_an_accent_stored_in_two_ways_is_one_name(tmp_path):
+    (tmp_path / "a.csv").write_bytes(CLEAN.replace("ü", "u\u0308", 1).encode())
+    assert [vehicle.name for vehicle in load_trajectories(tmp_path / "a.csv")] == ["Büs", "van"]
