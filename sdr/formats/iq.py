@@ -22,6 +22,7 @@ STANDARD_INPUT = "-"
 _BLOCK_SAMPLES = 2**17
 _ALL_CHANNELS_SAMPLES = 2**18
 _PACKED_EXTENSIONS = (".gz", ".xz", ".bz2", ".zst", ".zip", ".npz", ".mat", ".sigmf-collection")
+_OTHER_EXTENSIONS = (".csv", ".txt", ".toml", ".pcap", ".pcapng")
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ def _file_layout(path: Path, datatype: str | None) -> Layout:
             f"{path} has no metadata: put {path.stem}{sigmf_input.META} beside it, "
             "or pass --format and --sample-rate"
         )
-    if extension in _PACKED_EXTENSIONS:
+    if extension in _PACKED_EXTENSIONS or (extension in _OTHER_EXTENSIONS and not datatype):
         raise InputError(
             f"{path} is a {extension} file, which cannot be read: "
             "give one recording as SigMF, WAV, .npy or raw samples"

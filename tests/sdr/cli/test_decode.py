@@ -233,3 +233,10 @@ def test_a_dash_is_no_name_for_a_capture(cli, tmp_path, monkeypatch):
     assert refused.status == 2
     assert "name a file" in refused.err
     assert not (tmp_path / "-").exists()
+
+
+def test_text_is_not_taken_for_samples(cli, tmp_path):
+    (tmp_path / "iq.csv").write_text("0.1,0.2\n" * 100)
+    refused = cli("decode", tmp_path / "iq.csv", *AT_10)
+    assert refused.status == 2
+    assert "is a .csv file" in refused.err
