@@ -95,6 +95,8 @@ def _explain(problem: str, text: str) -> str:
     hints = (hint for pattern, hint in _LINE_HINTS if re.search(pattern, code))
     if "overwrite" in problem or "twice" in problem or "Duplicate" in problem:
         hint = "a key or table may stand only once: remove or merge one"
+    elif "=" not in text and "," in line and line.count(",") == lines[-1].count(","):
+        hint = "this seems to be a table: name patterns and trajectories inside a scenario file"
     elif place:
         hint = next(hints, "look for a missing quote, comma or bracket here or just above")
     else:

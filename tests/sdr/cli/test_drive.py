@@ -67,3 +67,10 @@ def test_earlier_results_are_kept_and_bad_input_writes_nothing(cli, tmp_path):
     (tmp_path / "s.toml").write_text('[drive]\ntrajectories = "absent.csv"\n')
     assert cli("drive", tmp_path / "s.toml", "--out", tmp_path / "new").status == 2
     assert not (tmp_path / "new").exists()
+
+
+def test_trajectories_in_place_of_a_scenario_are_explained(cli, tmp_path):
+    (tmp_path / "cars.csv").write_text(CARS.replace(NAME, "bus"))
+    refused = cli("drive", tmp_path / "cars.csv", "--out", tmp_path / "out")
+    assert refused.status == 2
+    assert "inside a scenario file" in refused.err
