@@ -1,17 +1,23 @@
 """``v2vbeam design``."""
 
 import dataclasses
+import math
 import textwrap
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dsp.errors import InputError
-from sdr.cli.console import print_json, print_table
+from sdr.cli.console import print_json, print_table, say
 from sdr.cli.options import Json, parse_numbers
 
 if TYPE_CHECKING:
     from sdr.experiments.design import Design
+
+_LONG_PERIOD_S = 20
+_PACKET_S = 448e-6
+_MOST_TURN_DEG = 20
 
 
 def design(
@@ -67,12 +73,27 @@ def design(
         print_json(dataclasses.asdict(result))
     else:
         _print_design(result)
+    for caution in _cautions(result):
+        say(caution)
+
+
+def _cautions(result: "Design") -> Iterator[str]:
+    if (longest_s := max(row.period_s for row in result.periods)) >= _LONG_PERIOD_S:
+        yield f"Periods are in seconds: if you meant {longest_s:g} ms, give {longest_s / 1e3:g}."
+    fastest_rad_s = max(map(abs, result.tx_slopes_rad_s + result.rx_slopes_rad_s))
+    if (turn_deg := math.degrees(fastest_rad_s * _PACKET_S)) > _MOST_TURN_DEG:
+        yield (
+            f"These slopes turn by {turn_deg:.0f} degrees within a packet of 300 bytes at "
+            "6 Mbit/s, but the losses assume a constant phase: check them with simulate."
+        )
 
 
 def _print_design(result: "Design") -> None:
     for end, slopes_rad_s in (("tx", result.tx_slopes_rad_s), ("rx", result.rx_slopes_rad_s)):
         if slopes_rad_s:
-            print(f"[{end}] slopes_rad_s = [{', '.join(f'{slope:.7g}' for slope in slopes_rad_s)}]")
+            print(
+                f"[{end}]\nslopes_rad_s = [{', '.join(f'{slope:.7g}' for slope in slopes_rad_s)}]"
+            )
     print(f"\nOptimal: {'yes' if result.optimal else 'no'}")
     print(textwrap.fill(result.reason, 100))
     gains = "equal antenna gains" if result.tx_slopes_rad_s else "one transmit antenna heard"

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -33,7 +34,7 @@ def test_the_text_shows_a_null_in_words(cli):
 def test_ports_and_asn(cli):
     options = "--period", 0.1, "--scheme", "asn", "--port", "0,1", "--port", "2"
     done = cli("design", "--tx", 2, "--rx", 3, "--burst", 4, *options)
-    assert done.out.startswith("[rx] slopes_rad_s = [0, 15.70796, 0]\n\nOptimal: yes")
+    assert done.out.startswith("[rx]\nslopes_rad_s = [0, 15.70796, 0]\n\nOptimal: yes")
 
 
 @pytest.mark.parametrize(
@@ -57,3 +58,17 @@ def test_a_design_loads_no_slow_library():
         "print(*{'numba', 'scipy', 'pydantic', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_the_printed_slopes_are_a_scenario(cli):
+    done = cli(*TWO_BY_TWO, "--period", 0.1)
+    tables = tomllib.loads(done.out.partition("\n\n")[0])
+    assert tables["tx"]["slopes_rad_s"] == pytest.approx([0, 31.4159], abs=1e-4)
+    assert done.err == ""
+
+
+@pytest.mark.parametrize(("period", "caution"), [(100, "give 0.1."), (0.001, "by 81 degrees")])
+def test_an_unlikely_period_gets_a_caution(cli, period, caution):
+    done = cli(*TWO_BY_TWO, "--period", period, "--json")
+    assert json.loads(done.out)["optimal"]
+    assert caution in done.err
