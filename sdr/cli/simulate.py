@@ -1,5 +1,7 @@
 """``v2vbeam simulate``."""
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -40,7 +42,7 @@ def simulate(
     if estimate is None:
         estimate = scenario.sweep.estimate or scenario_file is None
     sweep = scenario.sweep.model_copy(update={"estimate": estimate})
-    with progress_bar("Simulating") as progress:
+    with _resume_hint(out), progress_bar("Simulating") as progress:
         results = simulation.simulate(
             scenario.model_copy(update={"sweep": sweep}),
             out,
@@ -51,3 +53,15 @@ def simulate(
         )
     print_results(results, as_json=json)
     say(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")
+
+
+@contextlib.contextmanager
+def _resume_hint(out: Path) -> Iterator[None]:
+    from sdr.experiments.sweep import PROGRESS_FILE
+
+    try:
+        yield
+    except KeyboardInterrupt:
+        if (out / PROGRESS_FILE).exists():
+            say("Interrupted. To resume, run the same command, without --overwrite.")
+        raise

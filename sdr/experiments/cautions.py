@@ -12,10 +12,11 @@ def slope_cautions(scenario: Scenario) -> list[str]:
     """A warning if ABN's slopes miss the paper's conditions behind any of the combiners."""
     if "abn" not in scenario.tx.scheme_names:
         return []
-    traffic = scenario.traffic
-    for name in scenario.rx.combiner_names:
+    traffic, rx = scenario.traffic, scenario.rx
+    # The sender's slopes are made for the largest port, so the cause lies there first.
+    for name in sorted(rx.combiner_names, key=lambda name: -max(map(len, rx.ports_of(name)))):
         slopes_rad_s = scenario.tx_slopes_rad_s(), scenario.rx_slopes_rad_s(name)
-        ports = scenario.rx.ports_of(name)
+        ports = rx.ports_of(name)
         if violations := abn_violations(*slopes_rad_s, ports, traffic.burst, traffic.period_s):
             return [f"The slopes are not optimal for abn with {name}: {violations[0].reason}."]
     return []

@@ -130,3 +130,20 @@ def test_a_run_can_be_repeated_in_its_own_folder(run, cli, tmp_path):
     out = tmp_path / "out"
     options = "--out", out, "--overwrite", "--workers", 1
     assert cli("simulate", out / "scenario.toml", *options).status == 0
+
+
+def test_the_caution_on_slopes_names_the_root_cause(run):
+    done = run("[traffic]\nburst = 5\n[tx]\nschemes = 'abn'\nantennas = [{}, {}, {}]\n" + SMALL)
+    assert "2 x 3 exceeds K = 5" in done.err
+
+
+def test_ctrl_c_says_how_to_resume(run, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("sdr.experiments.simulation.save_results", interrupt)
+        stopped = run(SMALL)
+    assert stopped.status == 130
+    assert "To resume" in stopped.err
+    assert run(SMALL).status == 0
