@@ -4,8 +4,12 @@ from itertools import combinations
 
 from dsp.analysis.conditions import abn_violations
 from dsp.channel.models import DOMINANT_PATH
+from dsp.phy.estimators import PERFECT_ESTIMATOR
 from hwconfig.antennas import Antenna
 from sdr.experiments.scenario import Scenario
+
+_OFFSET_REACH = 0.035
+"""The frequency offset that the synchroniser finds, as a share of the bandwidth."""
 
 
 def slope_cautions(scenario: Scenario) -> list[str]:
@@ -23,6 +27,25 @@ def slope_cautions(scenario: Scenario) -> list[str]:
 
 
 def channel_cautions(scenario: Scenario) -> list[str]:
+    """Warnings about what the simulated channel does to every scheme alike."""
+    return _offset_cautions(scenario) + _diversity_cautions(scenario)
+
+
+def _offset_cautions(scenario: Scenario) -> list[str]:
+    channel, clock_ppm = scenario.channel, scenario.impairments.clock_ppm
+    key, offset_hz = "max_cfo_hz", channel.max_cfo_hz
+    if clock_ppm is not None:
+        key, offset_hz = "clock_ppm", abs(clock_ppm) * 1e-6 * channel.carrier_hz
+    reach_hz = _OFFSET_REACH * scenario.traffic.bandwidth_hz
+    if offset_hz <= reach_hz or scenario.rx.estimator == PERFECT_ESTIMATOR:
+        return []
+    return [
+        f"{key} allows a frequency offset of {offset_hz / 1e3:.0f} kHz, but the receiver finds "
+        f"frames only to about {reach_hz / 1e3:.0f} kHz: beyond that they are lost at any SNR."
+    ]
+
+
+def _diversity_cautions(scenario: Scenario) -> list[str]:
     """A warning for each end with equal antennas in one place, which multipath cannot part."""
     if scenario.channel.model == DOMINANT_PATH:
         return []

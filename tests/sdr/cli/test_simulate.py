@@ -147,3 +147,14 @@ def test_ctrl_c_says_how_to_resume(run, monkeypatch):
     assert stopped.status == 130
     assert "To resume" in stopped.err
     assert run(SMALL).status == 0
+
+
+@pytest.mark.parametrize(("clock_ppm", "lost"), [(25, False), (-40, True)])
+def test_an_offset_out_of_the_receivers_reach_is_named(run, clock_ppm, lost):
+    done = run(
+        f"[impairments]\nclock_ppm = {clock_ppm}\n[traffic]\nbandwidth_hz = 5e6\n"
+        "[tx]\nschemes = 'abn'\n[rx]\ncombiners = 'mrc'\n[sweep]\nsnr_db = 30\nbursts = 2\n",
+        "--json",
+    )
+    assert json.loads(done.out)["per"] == float(lost)
+    assert ("clock_ppm allows a frequency offset" in done.err) == lost
