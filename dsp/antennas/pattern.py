@@ -7,17 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import ComplexArray, FloatArray
+from dsp.arrays import BoolArray, ComplexArray, FloatArray
 from dsp.errors import InputError, unknown_name
 
 TURN_RAD = 2 * np.pi
+_NULL_STEP_DB = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
     """Gain, and phase where known, against azimuth (counter-clockwise from boresight).
 
-    Between samples the gain is linear in dB and the phase takes the shorter way round.
+    Between samples the gain is linear in dB and the phase takes the shorter way round. Across a
+    step of over 60 dB, which is a null, the amplitude is linear instead.
     """
 
     name: str
@@ -45,11 +47,22 @@ class Pattern:
         logarithm = gain * np.log(10) / 20 + 1j * np.unwrap(np.append(phase, phase[0]))
         return np.append(self.azimuth_rad, self.azimuth_rad[0] + TURN_RAD), logarithm
 
+    @functools.cached_property
+    def _beside_null(self) -> BoolArray:
+        """Per segment. A straight line in dB would widen a null up to the next sample."""
+        return np.asarray(np.abs(np.diff(self.gain_dbi, append=self.gain_dbi[0])) > _NULL_STEP_DB)
+
     def field(self, azimuth_rad: ArrayLike) -> ComplexArray:
         """The far-field function g, whose squared magnitude is the linear gain."""
         azimuth, logarithm = self._closed_curve
         wrapped = (np.asarray(azimuth_rad, float) - azimuth[0]) % TURN_RAD + azimuth[0]
-        return np.asarray(np.exp(np.interp(wrapped, azimuth, logarithm)))
+        between = np.interp(wrapped, azimuth, logarithm)
+        if not self._beside_null.any():
+            return np.asarray(np.exp(between))
+        segment = np.searchsorted(azimuth[1:-1], wrapped, side="right")
+        linear = np.interp(wrapped, azimuth, np.exp(logarithm.real))
+        amplitude = np.where(self._beside_null[segment], linear, np.exp(between.real))
+        return np.asarray(amplitude * np.exp(1j * between.imag))
 
 
 def _sector_power(azimuth_rad: FloatArray) -> FloatArray:

@@ -33,6 +33,13 @@ def test_a_pattern_is_linear_in_decibels_and_wraps_its_phase():
     np.testing.assert_allclose(pattern.field([0, np.pi, -np.pi]), -(10**-0.5), atol=1e-9)
 
 
+def test_a_perfect_null_stays_narrow():
+    dipole = Pattern("dipole", np.radians([0, 90, 180, 270]), np.array([0, -999.99, 0, -999.99]))
+    np.testing.assert_allclose(
+        dipole.field(np.radians([9, 45, 90, 351])), [0.9, 0.5, 0, 0.9], atol=1e-9
+    )
+
+
 def test_a_heading_turns_a_pattern_counter_clockwise():
     array = AntennaArray((Element(built_in_pattern("sector"), np.pi / 2),))
     assert np.degrees(array.worst_azimuth_rad()) == pytest.approx(270)
