@@ -15,7 +15,7 @@ from dsp.antennas.combiners import COMBINERS
 from dsp.antennas.schemes import SCHEMES
 from dsp.arrays import FloatArray
 from sdr.experiments.design import Design, design_slopes
-from sdr.experiments.road.drive import drive
+from sdr.experiments.road.drive import trace_drive
 from sdr.experiments.scenario import Pairing, Scenario
 from sdr.experiments.simulation import simulate
 from sdr.experiments.workers import map_jobs
@@ -120,7 +120,7 @@ def count_drive(job: tuple[Case, int]) -> Counts:
         "range_m": _RANGE_M,
         "timing": "etsi" if case.cam_timing else "fixed",
     }
-    results = drive(_scenario(case, PAIRINGS, seed=seed, drive=settings), workers=1)
+    results = trace_drive(_scenario(case, PAIRINGS, seed=seed, drive=settings), workers=1)
     distances_m = np.concatenate([listener.distances_m for listener in results.plan.listeners])
     arrivals = (np.concatenate(results.delivered[pairing]) for pairing in PAIRINGS)
     return Counts(

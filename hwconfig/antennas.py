@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
 from dsp.antennas.array import AntennaArray, Element
 from dsp.antennas.pattern import BUILT_IN_PATTERNS, Pattern
@@ -27,6 +27,11 @@ class Antenna(Settings):
     normalise: Normalisation | None = None
 
     _loaded: Pattern = PrivateAttr()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_a_bare_pattern(cls, values: Any) -> Any:
+        return {"pattern": values} if isinstance(values, str) else values
 
     def model_post_init(self, context: Any) -> None:
         folder = context["folder"] if context else Path()

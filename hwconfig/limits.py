@@ -2,6 +2,8 @@
 
 MAX_ANTENNAS = 16
 MAX_BURST_PACKETS = 1000
+MAX_BURST_SAMPLES = 10**8
+"""Over all packets of a burst and all antennas of one end; a few copies are held at once."""
 MAX_SWEEP_POINTS = 1000
 MAX_BURSTS = 10**9
 MAX_PATTERN_ANGLES = 36_000

@@ -17,7 +17,13 @@ from dsp.phy.header import Header
 from dsp.phy.numerology import DEFAULT_BANDWIDTH_HZ, MAX_PSDU_BYTES
 from dsp.phy.rates import Rate, find_rate
 from hwconfig.antennas import Antenna, build_array
-from hwconfig.limits import MAX_ANTENNAS, MAX_BURST_PACKETS, MAX_BURSTS, MAX_SWEEP_POINTS
+from hwconfig.limits import (
+    MAX_ANTENNAS,
+    MAX_BURST_PACKETS,
+    MAX_BURST_SAMPLES,
+    MAX_BURSTS,
+    MAX_SWEEP_POINTS,
+)
 from hwconfig.settings import Settings, load_settings
 from sdr.experiments.bench.settings import MeasureSettings
 from sdr.experiments.channel_settings import ChannelSettings, ImpairmentSettings
@@ -196,6 +202,17 @@ class Scenario(Settings):
                 f"this v2vbeam reads version {SCENARIO_VERSION}, not {version}: upgrade v2vbeam"
             )
         return version
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        traffic, antenna_count = self.traffic, max(len(self.tx.antennas), len(self.rx.antennas))
+        packet_samples = Header(traffic.rate, traffic.psdu_bytes).sample_count
+        if (count := traffic.burst * packet_samples * antenna_count) > MAX_BURST_SAMPLES:
+            raise InputError(
+                f"a burst would take {count:,} samples over its antennas, and the limit is "
+                f"{MAX_BURST_SAMPLES:,}: lower burst or psdu_bytes, or use fewer antennas"
+            )
+        return self
 
     @property
     def pairings(self) -> list[Pairing]:

@@ -12,6 +12,9 @@ from typing import Any, BinaryIO
 
 from dsp.errors import InputError, V2VBeamError
 
+JOURNAL_NAME = "journal.jsonl"
+"""The file that marks a folder of recordings."""
+
 _DRAFT = ".draft"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -23,11 +26,13 @@ def write_failure(path: Path, error: OSError) -> V2VBeamError:
     )
 
 
-def claim_folder(folder: Path, *, overwrite: bool = False) -> None:
+def claim_folder(folder: Path, *, overwrite: bool = False, for_recordings: bool = False) -> None:
     """Create an output folder. One that holds files is taken only with ``overwrite``."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file: choose a folder for the results")
     try:
+        if not for_recordings and (folder / JOURNAL_NAME).exists():
+            raise InputError(f"{folder} holds recordings, which need its files: choose another")
         folder.mkdir(parents=True, exist_ok=True)
         if not overwrite and any(path.suffix != _DRAFT for path in folder.iterdir()):
             raise InputError(

@@ -13,9 +13,8 @@ from pydantic import Field
 from dsp.arrays import ComplexArray
 from dsp.errors import InputError
 from hwconfig.settings import Settings
-from sdr.formats.output import write_failure
+from sdr.formats.output import JOURNAL_NAME, write_failure
 
-JOURNAL_NAME = "journal.jsonl"
 JOURNAL_VERSION = 1
 
 

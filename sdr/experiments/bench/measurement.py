@@ -13,7 +13,8 @@ from sdr.experiments.bench.run import BenchRun, check_disk_space
 from sdr.experiments.bench.sweep import Turntable, sweep_boards
 from sdr.experiments.loop import BurstLoop
 from sdr.experiments.results import Results
-from sdr.experiments.scenario import Scenario, SweepSettings, load_scenario
+from sdr.experiments.scenario import Scenario, SweepSettings
+from sdr.experiments.storage import open_scenario
 from sdr.formats.output import claim_folder
 from sdr.radios.libiio import load_iio
 from sdr.radios.marker import marker_scores, marker_waveform
@@ -46,7 +47,7 @@ def measure(
     if scenario is None:
         scenario = Scenario.from_dict({"sweep": _FIRST_SWEEP})
     elif not isinstance(scenario, Scenario):
-        scenario = load_scenario(scenario)
+        scenario = open_scenario(scenario, out)
     if role not in _ENDS_OF_ROLE:
         raise unknown_name("role", role, _ENDS_OF_ROLE)
     unused = bench_notes.unused_settings_note(scenario, is_virtual_rig=rig == VIRTUAL_RIG)
@@ -65,7 +66,7 @@ def measure(
             rig = load_rig(rig)
         _check(scenario, rig, role, turn)
         load_iio()
-        claim_folder(folder, overwrite=overwrite)
+        claim_folder(folder, overwrite=overwrite, for_recordings=True)
         settings = scenario.measure
         level_count = len(settings.tx_attenuation_db or scenario.sweep.snr_db)
         point_count = level_count * len(settings.angles_deg or [0])

@@ -9,9 +9,8 @@ from sdr.experiments.bench.run import ENDING, save_bench_results
 from sdr.experiments.results import Results
 from sdr.experiments.scenario import ReceiveSettings, Scenario, load_scenario
 from sdr.experiments.scenario_files import SCENARIO_FILE
-from sdr.formats.output import claim_folder
+from sdr.formats.output import JOURNAL_NAME, claim_folder
 from sdr.formats.recording_journal import (
-    JOURNAL_NAME,
     Entry,
     Exchange,
     Note,
@@ -60,8 +59,6 @@ def replay(
     _check_traffic(start, scenario, run_folder)
     _check_fits(entries, scenario, run_folder)
     if folder:
-        if folder.resolve() == run_folder.resolve() or (folder / JOURNAL_NAME).exists():
-            raise InputError(f"{folder} holds recordings, which need its files: choose another")
         claim_folder(folder, overwrite=overwrite)
 
     ledger = Ledger(scenario, start)

@@ -16,9 +16,9 @@ from sdr.experiments.bench.ledger import Ledger, Progress
 from sdr.experiments.results import Results, software_versions
 from sdr.experiments.scenario import Scenario
 from sdr.experiments.storage import RUN_FILE, save_results, save_scenario
-from sdr.formats.output import csv_text, write_failure, write_files
+from sdr.formats.output import JOURNAL_NAME, csv_text, write_failure, write_files
 from sdr.formats.recording import RECORDINGS_FOLDER
-from sdr.formats.recording_journal import JOURNAL_NAME, Note, Point, RunStart, append_entry
+from sdr.formats.recording_journal import Note, Point, RunStart, append_entry
 from sdr.radios.bench import BenchRadio
 from sdr.radios.recorded import Recorder
 from sdr.radios.shots import slot_samples

@@ -37,10 +37,10 @@ def drive(
 
 def trace_drive(
     scenario: Scenario | Path | str | None,
-    out: Path | str | None,
-    workers: int | None,
-    overwrite: bool,
-    progress: Callable[[int, int], None] | None,
+    out: Path | str | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
 ) -> DriveTrace:
     """As ``drive``, with what a report needs."""
     if not isinstance(scenario, Scenario):

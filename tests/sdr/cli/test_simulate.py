@@ -25,7 +25,7 @@ def run(cli, tmp_path):
 def test_a_run_writes_a_table_and_a_page_that_reproduce_it(run, tmp_path):
     name = "<b>$rear$.csv"
     (tmp_path / name).write_text(PATTERN)
-    finished = run(f'{SMALL}[tx]\nantennas = [{{}}, {{ pattern = "{name}", heading_deg = 180 }}]')
+    finished = run(f'{SMALL}[tx]\nantennas = ["omni", {{ pattern = "{name}", heading_deg = 180 }}]')
     assert finished.status == 0
     assert "alamouti" in finished.out
 
@@ -70,6 +70,7 @@ def test_the_estimate_is_stored_and_marked(run, tmp_path):
         ("[rx]\nantennas = [" + "{}," * 17 + "]", "16"),
         ("[sweep]\nsnr_db = [nan]", "snr_db"),
         ('[channel]\nmodel = "highway-los"\n[sweep]\nestimate = true', "no fast estimate"),
+        ("[traffic]\nburst = 1000\npsdu_bytes = 4095", "the limit is 100,000,000"),
         ("version = 2", "upgrade"),
     ],
 )
@@ -158,3 +159,11 @@ def test_an_offset_out_of_the_receivers_reach_is_named(run, clock_ppm, lost):
     )
     assert json.loads(done.out)["per"] == float(lost)
     assert ("clock_ppm allows a frequency offset" in done.err) == lost
+
+
+def test_a_folder_of_recordings_is_never_simulated_into(run, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "journal.jsonl").touch()
+    finished = run(SMALL, "--overwrite")
+    assert finished.status == 2
+    assert "holds recordings" in finished.err
