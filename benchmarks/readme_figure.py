@@ -1,12 +1,14 @@
-"""Draws the README's figure, which is the first one of the default simulation's report."""
+"""Draws the README's figure: the default scenario, counted for longer."""
 
 from pathlib import Path
 
-from sdr import simulate
+from sdr import Scenario, simulate
 from sdr.report.burst_figures import SIMULATED_SNR, burst_error_figure
 from sdr.report.style import png_bytes
 
-_TARGET = Path(__file__).parents[1] / "docs" / "images" / "default-run.png"
+_TARGET = Path(__file__).parents[1] / "docs" / "images" / "schemes.png"
+_SWEEP = {"snr_db": list(range(-4, 6)), "bursts": 1500, "stop_at_burst_errors": 200}
 
 if __name__ == "__main__":
-    _TARGET.write_bytes(png_bytes(burst_error_figure(simulate().rows, SIMULATED_SNR)))
+    results = simulate(Scenario.from_dict({"sweep": _SWEEP}))
+    _TARGET.write_bytes(png_bytes(burst_error_figure(results.rows, SIMULATED_SNR)))
