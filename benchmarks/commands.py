@@ -43,7 +43,7 @@ def _decode_row(folder: Path, rate_mbps: int) -> list[str]:
     with path.open("wb") as file:
         for _ in range(_FILE_REPEATS):
             samples.tofile(file)
-    cost = run("decode", path, "--sample-rate", 10e6, "--json")
+    cost = min(run("decode", path, "--sample-rate", 10e6, "--json") for _ in range(3))
     count = _FILE_REPEATS * samples.size / 1e6
     name = f"decode --json, dense {rate_mbps} Mbit/s, {count:.0f} MS"
     return _row(name, cost, f"{count / cost.wall_s:.1f} MS/s, ")
@@ -66,7 +66,9 @@ def measure() -> list[list[str]]:
         default = min(run("simulate", "--out", folder / "out", "--overwrite") for _ in range(2))
         rows += [_decode_row(folder, 6), _decode_row(folder, 27)]
         short = _simulate(folder, 200, 1)
-        one, two = (_simulate(folder, 20_000, workers) for workers in (1, 2))
+        # In turns, so that a busy spell of the machine does not fall on one side alone.
+        turns = [[_simulate(folder, 20_000, workers) for workers in (1, 2)] for _ in range(3)]
+        one, two = map(min, zip(*turns, strict=True))
     return [
         *rows,
         _row(f"simulate, no scenario, {os.cpu_count()} cores", default),

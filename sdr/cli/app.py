@@ -1,5 +1,7 @@
 """The ``v2vbeam`` command. Command modules import their work lazily, so that help is quick."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -24,6 +26,7 @@ _COMMANDS = (
     "emulate",
     "doctor",
 )
+_OBJECTS_PER_SWEEP = 50_000
 _EXIT_FAILURE = 1
 _EXIT_BAD_INPUT = 2
 
@@ -62,6 +65,10 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 when done, 2 on bad input and 1 on any other failure."""
     # Our matrices are tiny; threads in the linear algebra library would only fight the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many lasting objects. Sweeping them over and over, and once more on the way out,
+    # would take a quarter of a short command's time.
+    gc.set_threshold(_OBJECTS_PER_SWEEP)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A redirected stream on Windows has a code page, which may lack a letter of a user's name.
         sys.stdout.reconfigure(errors="backslashreplace")
