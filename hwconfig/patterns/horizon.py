@@ -11,7 +11,7 @@ from hwconfig.limits import MAX_PATTERN_ANGLES
 from hwconfig.patterns.traces import HORIZON_DEG, NO_FIELD_DB, Trace
 
 ANGLE_DECIMALS = 9
-BRIDGED_GAP_DEG = 15.0
+_BRIDGED_GAP_DEG = 15.0
 """A gap up to this wide is interpolated across, however fine the steps beside it."""
 
 _THETA_TOLERANCE_DEG = 0.02
@@ -61,10 +61,10 @@ def horizon_cut(traces: Sequence[Trace], source: str) -> Cut:
     return Cut(azimuth_deg[kept], level_db[kept], phase_deg, notes)
 
 
-def uncovered(azimuth_deg: FloatArray) -> BoolArray:
+def _uncovered(azimuth_deg: FloatArray) -> BoolArray:
     """Whether the arc after each azimuth is a hole in the cut, rather than a coarse step."""
     gaps, beside = _gaps_deg(azimuth_deg)
-    return (gaps >= 180) | ((gaps > BRIDGED_GAP_DEG) & (gaps > 2.01 * beside))
+    return (gaps >= 180) | ((gaps > _BRIDGED_GAP_DEG) & (gaps > 2.01 * beside))
 
 
 def _gaps_deg(azimuth_deg: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -81,7 +81,7 @@ def _check_coverage(azimuth_deg: FloatArray, phi_deg: FloatArray, source: str) -
         end_deg = azimuth_deg[(index + 1) % len(gaps)] or 360
         return f"between azimuths {azimuth_deg[index]:g} and {end_deg:g} degrees"
 
-    if (holes := uncovered(azimuth_deg)).any():
+    if (holes := _uncovered(azimuth_deg)).any():
         fix = "Export theta = 90 degrees with phi (azimuth) from 0 to 360"
         if len(gaps) > 2 and np.abs(phi_deg).max() <= _RADIAN_LIKE:
             fix = "If the angles are radians, name their column azimuth_rad"

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.antennas.pattern import TURN_RAD, Pattern
+from dsp.antennas.pattern import Pattern
 from dsp.arrays import FloatArray
 from dsp.errors import InputError
 from hwconfig.headings import heading_words
-from hwconfig.patterns.horizon import ANGLE_DECIMALS, BRIDGED_GAP_DEG, uncovered
+from hwconfig.patterns.horizon import ANGLE_DECIMALS
 from hwconfig.patterns.levels import (
     OTHER_POLARISATIONS,
     Series,
@@ -34,14 +34,8 @@ _RADIAN_ROUNDING_DEG = 0.005
 
 
 def pattern_csv(pattern: Pattern) -> str:
-    """The text of a plain CSV file that reads back as the same far field."""
+    """A pattern that came from any file, as a plain CSV that reads back as the same far field."""
     azimuth_rad, gain_dbi, phase_rad = pattern.azimuth_rad, pattern.gain_dbi, pattern.phase_rad
-    if uncovered(np.degrees(azimuth_rad)).any():
-        # Samples on the interpolated curve keep the gaps from being refused as holes.
-        filling_rad = np.radians(np.arange(0, 360, BRIDGED_GAP_DEG / 2))
-        azimuth_rad = np.union1d(azimuth_rad, filling_rad)
-        gain_dbi = np.interp(azimuth_rad, pattern.azimuth_rad, gain_dbi, period=TURN_RAD)
-        phase_rad = None if phase_rad is None else np.angle(pattern.field(azimuth_rad))
     columns = [np.degrees(azimuth_rad).round(ANGLE_DECIMALS), gain_dbi]
     header = _PLAIN_HEADER
     if phase_rad is not None:

@@ -71,7 +71,7 @@ def test_a_file_saved_on_windows(load, encoding):
         ("seed = 1", "seed = -1", "give at least 0, not -1"),
         ("[0, 2.5]", "[0, nan]", "snr_db[1]: give a finite number"),
         ("[0, 2.5]", "[0, 1, 2, 3]", "the limit is 3 items, not 4"),
-        ("[{", '["omni", {', 'such as { pattern = "omni" }'),
+        ("[{", "[3, {", "such as { pattern = ... }"),
         ("seed = 1", "seed = 1,5", "decimal point"),
         ("[0, 2.5]", "[0,5, 2,5]", "line 3: [0,5, 2,5] seems to have decimal commas"),
         ('"uniform"', "\u201cuniform\u201d", "straight quotes"),

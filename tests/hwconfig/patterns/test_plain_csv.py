@@ -153,17 +153,16 @@ def test_normalising(load):
 
 
 @given(
-    st.dictionaries(
-        st.integers(0, 35999),
-        st.tuples(st.floats(-999, 60), st.floats(-20, 20)),
-        min_size=1,
+    st.lists(
+        st.tuples(st.floats(0, 0.3), st.floats(-999, 60), st.floats(-20, 20)),
+        min_size=3,
         max_size=40,
     ),
     st.booleans(),
 )
-def test_any_pattern_reads_back_as_the_same_field(tmp_path, samples, with_phase):
-    gain_dbi, phase_rad = np.array([samples[key] for key in sorted(samples)]).T
-    azimuth_rad = np.radians(np.array(sorted(samples)) / 100)
+def test_any_full_cut_reads_back_as_the_same_field(tmp_path, samples, with_phase):
+    jitter, gain_dbi, phase_rad = np.array(samples).T
+    azimuth_rad = np.radians((360 * (np.arange(len(samples)) + jitter) / len(samples)).round(2))
     pattern = Pattern("any", azimuth_rad, gain_dbi, phase_rad if with_phase else None)
     (tmp_path / "a.csv").write_text(pattern_csv(pattern))
     again = read_pattern(tmp_path / "a.csv")
