@@ -88,7 +88,8 @@ class BurstLoop:
         """The phase shifters, with the unknown offsets of ``burst``."""
         tx, rx = self.scenario.tx, self.scenario.rx
         generator = burst_generator(self.scenario.seed, burst, Stream.OFFSETS)
-        tx_offsets_rad, rx_offsets_rad = _offsets_rad(tx, generator), _offsets_rad(rx, generator)
+        tx_offsets_rad = draw_offsets_rad(tx, generator)
+        rx_offsets_rad = draw_offsets_rad(rx, generator)
         return Networks(
             build_network(tx, self._tx_slopes_rad_s, tx_offsets_rad),
             {
@@ -106,7 +107,7 @@ class BurstLoop:
         for packet, time_s in enumerate(times_s.tolist()):
             tag = PacketTag(point, scheme, burst, packet)
             psdu = build_psdu(tag, traffic.payload, traffic.psdu_bytes, time_s, generator)
-            seed = self._scrambler_seed(burst, packet)
+            seed = scrambler_seed(burst * traffic.burst + packet)
             psdus.append(psdu)
             frames.append(frame_streams(SCHEMES[scheme], len(networks.tx), psdu, rate, seed))
         waveforms = spread(frames, SCHEMES[scheme], networks.tx, 0, times_s, traffic.bandwidth_hz)
@@ -134,7 +135,7 @@ class BurstLoop:
             )
             samples = to_ports(capture.samples)
             if truth is None:
-                psdus = self._decode_blindly(samples)
+                psdus = decode_blindly(self.scenario, samples)
             else:
                 clean = [to_ports(stream[packet]) for stream in truth.streams]
                 psdus = [self._decode_knowing(samples, clean, transmission, packet, capture, truth)]
@@ -150,14 +151,6 @@ class BurstLoop:
         return Outcome(
             np.array(lost), np.array(frame_power), np.mean(noise_power, axis=0), theory_snr
         )
-
-    def _scrambler_seed(self, burst: int, packet: int) -> int:
-        return 1 + (burst * self.scenario.traffic.burst + packet) % PERIOD
-
-    def _decode_blindly(self, samples: Samples) -> list[bytes]:
-        bandwidth_hz, estimator = self.scenario.traffic.bandwidth_hz, self.scenario.rx.estimator
-        frames = decode(samples, bandwidth_hz=bandwidth_hz, estimator=estimator)
-        return [frame.psdu for frame in frames]
 
     def _truth(self, radio: Radio, transmission: Transmission) -> Truth | None:
         if self.scenario.rx.estimator != PERFECT_ESTIMATOR:
@@ -186,7 +179,8 @@ class BurstLoop:
     ) -> bytes:
         traffic, psdu = self.scenario.traffic, transmission.psdus[packet]
         header = scheme_header(SCHEMES[transmission.scheme], traffic.rate, len(psdu))
-        symbols = data_symbols(psdu, header, self._scrambler_seed(transmission.burst, packet))
+        seed = scrambler_seed(transmission.burst * traffic.burst + packet)
+        symbols = data_symbols(psdu, header, seed)
         step_rad = 2 * np.pi * truth.cfo_hz / traffic.bandwidth_hz
         return decode_with_true_channel(
             samples, clean, symbols, header, capture.frame.start, step_rad
@@ -200,6 +194,18 @@ def build_network(
     return PhaseNetwork(slopes_rad_s * (1 + end.slope_error), offsets_rad, end.phase_bits)
 
 
-def _offsets_rad(end: EndSettings, generator: np.random.Generator) -> FloatArray:
+def draw_offsets_rad(end: EndSettings, generator: np.random.Generator) -> FloatArray:
+    """Fixed offsets use up a draw too, so that fixing one end's leaves the other's as they are."""
     drawn = generator.uniform(0, 2 * np.pi, len(end.antennas))
     return drawn if end.offsets_deg is None else np.radians(end.offsets_deg)
+
+
+def scrambler_seed(packet_number: int) -> int:
+    """Each packet of a run takes the next of the 127 seeds."""
+    return 1 + packet_number % PERIOD
+
+
+def decode_blindly(scenario: Scenario, samples: Samples) -> list[bytes]:
+    """The PSDUs that the scenario's receiver finds in the ports' ``samples``."""
+    bandwidth_hz, estimator = scenario.traffic.bandwidth_hz, scenario.rx.estimator
+    return [frame.psdu for frame in decode(samples, bandwidth_hz=bandwidth_hz, estimator=estimator)]

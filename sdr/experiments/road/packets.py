@@ -13,9 +13,7 @@ from dsp.antennas.waveforms import combine, frame_streams, spread
 from dsp.arrays import BoolArray, FloatArray, Samples
 from dsp.channel.dominant import DominantPath
 from dsp.channel.models import CHANNEL_MODELS
-from dsp.phy.receiver import decode
-from dsp.phy.scrambler import PERIOD
-from sdr.experiments.loop import build_network
+from sdr.experiments.loop import build_network, decode_blindly, draw_offsets_rad, scrambler_seed
 from sdr.experiments.packets import PacketTag, build_psdu
 from sdr.experiments.randomness import Stream, burst_generator
 from sdr.experiments.road.plan import SENDER_NUMBER, Draw, Listener, vehicle_generator
@@ -66,16 +64,14 @@ def _send(
     tag = PacketTag(0, scheme, *divmod(number, traffic.burst))
     generator = burst_generator(scenario.seed, number, Stream.PAYLOAD)
     psdu = build_psdu(tag, traffic.payload, traffic.psdu_bytes, time_s, generator)
-    streams = frame_streams(row, len(network), psdu, traffic.rate, 1 + number % PERIOD)
+    streams = frame_streams(row, len(network), psdu, traffic.rate, scrambler_seed(number))
     (waveform,) = spread([streams], row, network, number, np.array([time_s]), traffic.bandwidth_hz)
     return _Packet(time_s, psdu, waveform)
 
 
 def _offsets_rad(seed: int, number: int, end: EndSettings) -> FloatArray:
     """A vehicle's shifters at time 0. They run on from there for the whole drive."""
-    if end.offsets_deg is not None:
-        return np.radians(end.offsets_deg)
-    return vehicle_generator(seed, number, Draw.OFFSETS).uniform(0, 2 * np.pi, len(end.antennas))
+    return draw_offsets_rad(end, vehicle_generator(seed, number, Draw.OFFSETS))
 
 
 class _Station:
@@ -131,8 +127,7 @@ class _Station:
     def _arrives(self, psdu: bytes, samples: Samples, ports: Ports, first_sample_s: float) -> bool:
         bandwidth_hz = self._scenario.traffic.bandwidth_hz
         combined = combine(samples, ports, self._networks[ports], first_sample_s, bandwidth_hz)
-        frames = decode(combined, bandwidth_hz=bandwidth_hz, estimator=self._scenario.rx.estimator)
-        return any(frame.psdu == psdu for frame in frames)
+        return psdu in decode_blindly(self._scenario, combined)
 
 
 def _fitted_ports(ports: Ports, antenna_count: int) -> Ports:
