@@ -1,16 +1,12 @@
 """``v2vbeam replay``."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import typer
 
-from dsp.errors import InputError
 from sdr.cli.console import progress_bar, say
-from sdr.cli.options import Json, OutFolder, Overwrite
-
-Number = TypeVar("Number", int, float)
+from sdr.cli.options import Json, OutFolder, Overwrite, parse_numbers
 
 
 def replay(
@@ -49,8 +45,10 @@ def replay(
             run_folder,
             out,
             combiners=combiner or None,
-            slopes_rad_s=None if slopes is None else _numbers("--slopes", slopes, float),
-            ports=[_numbers("--port", text, int) for text in port] if port else None,
+            slopes_rad_s=None
+            if slopes is None
+            else parse_numbers(slopes, float, "--slopes", "0,15.7"),
+            ports=[parse_numbers(text, int, "--port", "0,1") for text in port] if port else None,
             estimator=estimator,
             skip_damaged=skip_damaged,
             overwrite=overwrite,
@@ -58,10 +56,3 @@ def replay(
         )
     print_results(results, as_json=json)
     say(f"Wrote {out / 'results.csv'} and {out / 'report.html'}")
-
-
-def _numbers(option: str, text: str, convert: Callable[[str], Number]) -> list[Number]:
-    try:
-        return [convert(word) for word in text.split(",")]
-    except ValueError:
-        raise InputError(f"{option} takes numbers such as 0,1 and not {text[:60]!r}") from None
