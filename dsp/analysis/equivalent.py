@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.antennas.array import AntennaArray
+from dsp.antennas.array import AZIMUTHS_RAD, AntennaArray
 from dsp.antennas.combiners import Ports
 from dsp.arrays import FloatArray
 
-_AZIMUTH_RAD = np.radians(np.arange(3600) / 10)
 _TIE_DB = 0.001
 
 
@@ -36,10 +35,10 @@ def worst_azimuths_rad(array: AntennaArray, ports: Ports | None = None) -> Float
 
     A stretch of equal gain counts once, by its middle. An ideal omni has no such direction.
     """
-    gain = equivalent_gain(array.response(_AZIMUTH_RAD), ports)
+    gain = equivalent_gain(array.response(AZIMUTHS_RAD), ports)
     lowest = gain <= gain.min() * 10 ** (_TIE_DB / 10)
     # Starting outside a stretch keeps one that spans 0 degrees whole.
     shift = int(np.argmin(lowest))
     edges = np.flatnonzero(np.diff(np.roll(lowest, -shift), append=lowest[shift]))
     middles = (edges[::2] + 1 + edges[1::2]) // 2
-    return np.sort(_AZIMUTH_RAD[(middles + shift) % len(gain)])
+    return np.sort(AZIMUTHS_RAD[(middles + shift) % len(gain)])

@@ -10,6 +10,8 @@ from dsp.arrays import ComplexArray
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 DEFAULT_CARRIER_HZ = 5.9e9
+AZIMUTHS_RAD = np.radians(np.arange(3600) / 10)
+"""The horizon in tenths of a degree, on which worst directions are sought."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,6 @@ class AntennaArray:
 
     def worst_azimuth_rad(self) -> float:
         """Where the mean power gain of the antennas is least, to a tenth of a degree."""
-        azimuth_rad = np.radians(np.arange(3600) / 10)
-        power = (np.abs(self.response(azimuth_rad)) ** 2).mean(axis=-1)
+        power = (np.abs(self.response(AZIMUTHS_RAD)) ** 2).mean(axis=-1)
         # Rounding makes ties, as on an ideal omni, fall the same way on every machine.
-        return float(azimuth_rad[np.argmin(np.log(power + 1e-300).round(9))])
+        return float(AZIMUTHS_RAD[np.argmin(np.log(power + 1e-300).round(9))])

@@ -1,9 +1,9 @@
-"""The training fields, as subcarrier values."""
+"""The training fields, and what a delay does to them."""
 
 import numpy as np
 
 from dsp.arrays import Samples
-from dsp.phy.numerology import CARRIER_COUNT, CARRIERS, FFT_SIZE
+from dsp.phy.numerology import CARRIER_BINS, CARRIER_COUNT, CARRIERS, FFT_SIZE
 
 
 def _signs(text: str) -> list[int]:
@@ -17,6 +17,11 @@ LONG_TRAINING = np.array(
     _signs("++--++-+-++++++--++-+-++++" + "+--++-+-+-----++--+-+-++++"), np.complex64
 )
 LONG_GUARD_SAMPLES = 32
+
+_LONG_GRID = np.zeros(FFT_SIZE, complex)
+_LONG_GRID[CARRIER_BINS] = LONG_TRAINING
+LONG_PERIOD = np.array(np.fft.ifft(_LONG_GRID) * FFT_SIZE / np.sqrt(CARRIER_COUNT), np.complex64)
+"""One period of the long training field as samples, with a power of 1."""
 
 ALAMOUTI_PREAMBLE_DELAY = 5
 """Cyclic delay of the second antenna up to SIGNAL, in samples.

@@ -8,14 +8,12 @@ from dsp.phy.demodulator import period_ramp
 from dsp.phy.detector import WINDOW_CHUNKS, correlate_chunks
 from dsp.phy.lanes import conjugate, fill, join, load, phasors, power, store, total
 from dsp.phy.numerology import (
-    CARRIER_BINS,
-    CARRIER_COUNT,
     FFT_SIZE,
     GUARD_SAMPLES,
     SHORT_PERIOD,
     TRAINING_SAMPLES,
 )
-from dsp.phy.preamble import LONG_GUARD_SAMPLES, LONG_TRAINING
+from dsp.phy.preamble import LONG_GUARD_SAMPLES, LONG_PERIOD
 
 _LONG_START = TRAINING_SAMPLES + LONG_GUARD_SAMPLES
 _EARLY = 64
@@ -34,13 +32,7 @@ LOOK_BACK_SAMPLES = _ATTEMPTS * _EARLY
 LOOK_AHEAD_SAMPLES = _ATTEMPTS * _LATE + 2 * TRAINING_SAMPLES
 
 
-def _long_period() -> Samples:
-    grid = np.zeros(FFT_SIZE, complex)
-    grid[CARRIER_BINS] = LONG_TRAINING
-    return np.array(np.fft.ifft(grid) * FFT_SIZE / np.sqrt(CARRIER_COUNT), np.complex64)
-
-
-_MATCHED_FILTER = _long_period().conj()
+_MATCHED_FILTER = LONG_PERIOD.conj()
 _OFFSETS = np.arange(SHORT_PERIOD, dtype=np.float32)
 
 

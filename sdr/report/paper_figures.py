@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from dsp.analysis.equivalent import equivalent_gain, worst_azimuths_rad
-from dsp.antennas.array import AntennaArray
+from dsp.antennas.array import AZIMUTHS_RAD, AntennaArray
 from dsp.antennas.schemes import SCHEMES
 from dsp.arrays import FloatArray
 from sdr.experiments.paper.burst_errors import Comparison, needed_snr_db
-from sdr.experiments.paper.claims import AZIMUTHS_RAD, decibels
+from sdr.experiments.paper.claims import decibels
 from sdr.experiments.paper.links import PaperAntennas, array_of
 from sdr.experiments.paper.study import PAPER_AZIMUTH_DEG, Study
 from sdr.experiments.paper.sum_snr import SLOPE_STEPS, Series

@@ -10,7 +10,7 @@ import scipy.fft
 from dsp.arrays import ComplexArray, FloatArray, Samples
 from dsp.errors import V2VBeamError
 from dsp.phy.numerology import CARRIER_BINS, CARRIER_COUNT, FFT_SIZE
-from dsp.phy.preamble import LONG_TRAINING
+from dsp.phy.preamble import LONG_PERIOD, LONG_TRAINING
 from dsp.power import varying_power
 from hwconfig.boards import ATTENUATION_STEP_DB, MAX_ATTENUATION_DB
 from hwconfig.rig import Rig
@@ -135,9 +135,7 @@ def _sound_at(radio: Ad936xRadio, attenuation_db: float) -> Sounding | None:
 
 def sounding_frame(tx_count: int) -> Samples:
     """The antennas take turns to send long training symbols with a power of 1."""
-    spectrum = np.zeros(FFT_SIZE, np.complex64)
-    spectrum[CARRIER_BINS] = LONG_TRAINING * FFT_SIZE / math.sqrt(CARRIER_COUNT)
-    turn = np.resize(scipy.fft.ifft(spectrum), _TURN_SAMPLES)
+    turn = np.resize(LONG_PERIOD, _TURN_SAMPLES)
     return np.tile(np.kron(np.eye(tx_count), turn), _ROUNDS).astype(np.complex64)
 
 

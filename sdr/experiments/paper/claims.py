@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.analysis.equivalent import equivalent_gain
+from dsp.antennas.array import AZIMUTHS_RAD
 from dsp.arrays import FloatArray
 from sdr.experiments.paper.burst_errors import needed_snr_db
 from sdr.experiments.paper.links import array_of
 from sdr.experiments.paper.study import PAPER_AZIMUTH_DEG, Study
 from sdr.experiments.paper.sum_snr import BLIND_SUM_SNR, SLOPE_STEPS, Series
 
-AZIMUTHS_RAD = np.radians(np.arange(3600) / 10)
 COMPARED_BREP = 0.01
 
 _THEORY = "theory"
