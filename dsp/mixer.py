@@ -4,14 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import ComplexArray, FloatArray, Samples, as_samples
-from dsp.simd.compiled import kernel
-from dsp.simd.lanes import fill, load, store
+from dsp.simd.compiled import kernel, part
+from dsp.simd.lanes import SPLIT_ROW, Lanes, fill, load, phasor, phasors, store
+from dsp.simd.memory import empty
 
-_BLOCK = 64
+BLOCK = 64
+_OFFSETS = np.arange(BLOCK, dtype=np.float32)
 
 
-def mix(weights: ArrayLike, steps_rad: ArrayLike, samples: Samples) -> Samples:
-    """``out[o, n] = sum_i weights[o, i] exp(j steps_rad[o, i] n) samples[i, n]``.
+def mix(weights: ArrayLike, steps_rad: ArrayLike, samples: Samples, origin: int = 0) -> Samples:
+    """``out[o, n] = sum_i weights[o, i] exp(j steps_rad[o, i] (n - origin)) samples[i, n]``.
 
     ``steps_rad`` is in radians per sample and broadcasts against ``weights``.
 
@@ -21,38 +23,38 @@ def mix(weights: ArrayLike, steps_rad: ArrayLike, samples: Samples) -> Samples:
     matrix = np.array(weights, np.complex128, order="C")
     if matrix.ndim != 2 or matrix.shape[1] != len(samples):
         raise ValueError(f"weights of shape {matrix.shape} do not fit {len(samples)} signals")
-    steps = np.empty(matrix.shape)
+    steps, length = np.empty(matrix.shape), samples.shape[1]
     steps[:] = steps_rad
-    return _mix(matrix, steps, as_samples(samples))
+    if length < BLOCK:
+        padded = np.pad(samples, ((0, 0), (0, BLOCK - length)))
+        return mix(matrix, steps, padded, origin)[:, :length].copy()
+    mixed = np.empty((len(matrix), length), np.complex64)
+    _mix(matrix, steps, as_samples(samples), int(origin), mixed)
+    return mixed
 
 
 @kernel
-def _mix(weights: ComplexArray, steps_rad: FloatArray, samples: Samples) -> Samples:
+def _mix(
+    weights: ComplexArray, steps_rad: FloatArray, samples: Samples, origin: int, mixed: Samples
+) -> None:
     source_count, length = samples.shape
-    whole = length - length % _BLOCK
-    mixed = np.empty((len(weights), length), np.complex64)
-    ramps = np.empty((source_count, _BLOCK), np.complex64)
-    turns, strides = np.empty(source_count, np.complex128), np.empty(source_count, np.complex128)
+    ramps = empty((source_count, *SPLIT_ROW), np.float32)
     for output in range(len(weights)):
-        # One short ramp serves every block, so no sine is computed per sample.
         for source in range(source_count):
-            step, stride = np.exp(1j * steps_rad[output, source]), 1 + 0j
-            for index in range(_BLOCK):
-                ramps[source, index] = stride
-                stride *= step
-            turns[source], strides[source] = weights[output, source], stride
-        for first in range(0, whole, _BLOCK):
-            block = fill(0j, _BLOCK)
+            store(ramps[source], block_ramp(steps_rad[output, source]) * weights[output, source])
+        for start in range(0, length, BLOCK):
+            # The last block overlaps the one before it.
+            first, block = min(start, length - BLOCK), fill(0j, BLOCK)
             for source in range(source_count):
-                if turns[source] != 0:
-                    ramp = load(ramps[source], _BLOCK) * turns[source]
-                    block += load(samples[source, first:], _BLOCK) * ramp
-                    turns[source] *= strides[source]
+                if weights[output, source] != 0:
+                    turn = phasor(steps_rad[output, source] * (first - origin))
+                    block += (
+                        load(samples[source, first:], BLOCK) * load(ramps[source], BLOCK) * turn
+                    )
             store(mixed[output, first:], block)
-        for index in range(whole, length):
-            value = 0j
-            for source in range(source_count):
-                if turns[source] != 0:
-                    value += samples[source, index] * ramps[source, index - whole] * turns[source]
-            mixed[output, index] = value
-    return mixed
+
+
+@part
+def block_ramp(step_rad: float) -> Lanes:
+    """``exp(j step n)`` over a block. One such ramp serves all, so no sine is due per sample."""
+    return phasors(load(_OFFSETS, BLOCK) * step_rad)

@@ -13,6 +13,7 @@ from dsp.phy.numerology import SHORT_PERIOD
 from dsp.phy.rates import find_rate
 from dsp.phy.receiver.stream import Frame, decode
 from dsp.simd.compiled import kernel
+from dsp.simd.memory import zeros
 
 _PERIODS_COMPARED = 8
 # Noise reaches this correlation over 128 samples about once in 1e8 tries.
@@ -129,8 +130,8 @@ def _trials(
 @kernel
 def _loudest_preamble(samples: Samples, period: int) -> int:
     """Where the signal repeats as a short training field does; -1 if nowhere, or everywhere."""
-    products = np.zeros(_PERIODS_COMPARED, np.complex128)
-    energies = np.zeros(_PERIODS_COMPARED)
+    products = zeros(_PERIODS_COMPARED, np.complex128)
+    energies = zeros(_PERIODS_COMPARED, np.float64)
     place, loudest, has_data = -1, 0.0, False
     for number in range(len(samples) // period - 1):
         pair = samples[number * period : (number + 2) * period]

@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.arrays import FloatArray, Samples, as_samples
 from dsp.simd.compiled import kernel
+from dsp.simd.memory import empty
 
 # A Kaiser window for 65 dB of rejection.
 _KAISER_BETA = 6.2
@@ -74,7 +75,7 @@ def _filter_bank(stretch: float, cutoff: float, reach: int) -> FloatArray:
 @kernel
 def _append(held: FloatArray, samples: Samples) -> FloatArray:
     kept = held.shape[2]
-    joined = np.empty((len(held), 2, kept + samples.shape[1]), np.float32)
+    joined = empty((len(held), 2, kept + samples.shape[1]), np.float32)
     zero = np.float32(0)
     for row in range(len(held)):
         for index in range(kept):
@@ -93,19 +94,18 @@ def _append(held: FloatArray, samples: Samples) -> FloatArray:
 def _filter(
     held: FloatArray, taps: FloatArray, step: float, first: int, count: int, dropped: int
 ) -> Samples:
-    output = np.empty((len(held), count), np.complex64)
+    output = empty((len(held), count), np.complex64)
     phases = len(taps) - 1
     for row in range(len(held)):
         real, imaginary = held[row, 0], held[row, 1]
         for index in range(count):
             position = (first + index) * step
             whole = int(position)
-            phase = np.uint64((position - whole) * phases + 0.5)
-            # Unsigned indices spare the check for negative ones, which would stop vectorising.
-            start = np.uint64(whole - dropped)
+            phase = int((position - whole) * phases + 0.5)
+            start = whole - dropped
             real_sum = imaginary_sum = np.float32(0)
             for tap in range(taps.shape[1]):
-                real_sum += taps[phase, tap] * real[start + np.uint64(tap)]
-                imaginary_sum += taps[phase, tap] * imaginary[start + np.uint64(tap)]
+                real_sum += taps[phase, tap] * real[start + tap]
+                imaginary_sum += taps[phase, tap] * imaginary[start + tap]
             output[row, index] = complex(real_sum, imaginary_sum)
     return output

@@ -84,7 +84,7 @@ class Tuning:
         if self.offset_hz == 0:
             return samples
         step_rad = -2 * math.pi * self.offset_hz / self.sample_rate_hz
-        return mix(np.eye(len(samples)) * np.exp(1j * step_rad * first_sample), step_rad, samples)
+        return mix(np.eye(len(samples)), step_rad, samples, -first_sample)
 
 
 class Tuner:

@@ -3,8 +3,8 @@
 import zlib
 
 FCS_BYTES = 4
-# The CRC of any frame that ends with its own.
-_RESIDUE = 0x2144DF1C
+FCS_RESIDUE = 0x2144DF1C
+"""The CRC of any frame that ends with its own."""
 
 
 def append_fcs(frame: bytes) -> bytes:
@@ -24,4 +24,4 @@ def append_fcs(frame: bytes) -> bytes:
 
 def fcs_matches(psdu: bytes) -> bool:
     """Whether the last four bytes of ``psdu`` are the checksum of the others."""
-    return len(psdu) > FCS_BYTES and zlib.crc32(psdu) == _RESIDUE
+    return len(psdu) > FCS_BYTES and zlib.crc32(psdu) == FCS_RESIDUE

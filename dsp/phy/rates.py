@@ -7,9 +7,7 @@ from dsp.errors import InputError
 from dsp.phy.numerology import (
     DATA_CARRIER_COUNT,
     DEFAULT_BANDWIDTH_HZ,
-    SERVICE_BITS,
     SYMBOL_SAMPLES,
-    TAIL_BITS,
     check_bandwidth,
 )
 
@@ -38,11 +36,6 @@ class Rate:
 
     def mbps(self, bandwidth_hz: float = DEFAULT_BANDWIDTH_HZ) -> float:
         return self.data_bits_per_symbol * bandwidth_hz / SYMBOL_SAMPLES / 1e6
-
-    def symbol_count(self, psdu_bytes: int, streams: int = 1) -> int:
-        """Data symbols in a frame. With two streams (Alamouti) they come in whole pairs."""
-        bits = SERVICE_BITS + 8 * psdu_bytes + TAIL_BITS
-        return streams * -(-bits // (streams * self.data_bits_per_symbol))
 
 
 RATES = (

@@ -10,6 +10,7 @@ from dsp.arrays import Bits, IntArray
 from dsp.errors import InputError
 from dsp.phy.numerology import MAX_PSDU_BYTES, SERVICE_BITS, TAIL_BITS
 from dsp.simd.compiled import kernel
+from dsp.simd.memory import empty
 
 PERIOD = 127
 DEFAULT_SEED = 0b1011101
@@ -48,7 +49,7 @@ def scramble_psdu(psdu: NDArray[np.uint8], seed: int, bit_count: int) -> Bits:
     payload = bits[SERVICE_BITS:]
     for index in range(len(psdu)):
         for bit in range(8):
-            payload[np.uint64(8 * index + bit)] ^= psdu[index] >> bit & 1
+            payload[8 * index + bit] ^= psdu[index] >> bit & 1
     for bit in range(TAIL_BITS):
         payload[8 * len(psdu) + bit] = 0
     return bits
@@ -65,11 +66,11 @@ def descramble_psdu(bits: Bits, psdu_bytes: int) -> tuple[NDArray[np.uint8], int
         state = state << 1 | bits[index]
     position = (_POSITIONS[state] + PERIOD - _REGISTER_BITS) % PERIOD
     payload, sequence = bits[SERVICE_BITS:], _SEQUENCE[position + SERVICE_BITS :]
-    psdu = np.empty(psdu_bytes, np.uint8)
+    psdu = empty(psdu_bytes, np.uint8)
     for index in range(psdu_bytes):
         octet = 0
         for bit in range(8):
-            at = np.uint64(8 * index + bit)
+            at = 8 * index + bit
             octet |= (payload[at] ^ sequence[at]) << bit
         psdu[index] = octet
     return psdu, _STATES[position]

@@ -1,98 +1,106 @@
-"""How hot loops are compiled and cached."""
+"""How hot loops are compiled: as kernels, and as the parts of kernels."""
 
 import contextlib
-import functools
-import hashlib
-import logging
-import re
-from collections.abc import Callable
-from pathlib import Path
+import gc
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba import types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
+
+from dsp.simd.cache import KernelCache, announce_compiling
+from dsp.simd.linking import KernelCompiler, PartCompiler, export
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"afn", "arcp", "contract", "nsz", "reassoc"}
-_OPTIONS = {"fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nopython": True,
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
-_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(rb"^from (dsp[\w.]*) import", re.MULTILINE)
-
-COMPILE_LOG = logging.getLogger("v2vbeam.compile")
-
-
-@functools.cache
-def _source_digest(path: Path) -> bytes:
-    """A hash of a source file and of all that it imports from this package."""
-    source = path.read_bytes() if path.is_file() else b""
-    modules = (name.decode().replace(".", "/") + ".py" for name in _IMPORT.findall(source))
-    return hashlib.sha256(source + b"".join(_source_digest(_ROOT / at) for at in modules)).digest()
-
-
-@functools.cache
-def _announce_once() -> None:
-    COMPILE_LOG.warning(
-        "Compiling for this processor. That takes up to a minute; later runs reuse the result."
-    )
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Compiling makes millions of objects. The collector sees them once, not again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.collect(0)
+        if was_enabled:
+            gc.enable()
 
 
-class _KernelCache(FunctionCache):  # type: ignore[misc]
-    """A cache that also goes stale when a file that the kernel imports changes.
+class _Dispatcher(CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # Each constant argument would otherwise get a compilation of its own.
+        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
 
-    Numba watches only the kernel's own file, and so would keep old copies of the constants and
-    kernels that it takes from others. It also ignores the bounds-check setting.
-    """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
+class _Kernel(_Dispatcher):
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock:
+            if signature in self.overloads or self._load(signature):
+                return self.overloads[signature].entry_point
+            announce_compiling()
+            self.targetctx.refresh()
+            with getattr(self._cache, "locked", contextlib.nullcontext)(), _without_collection():
+                return super().compile(signature)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        compiled = super().load_overload(signature, context)
-        if compiled is None:
-            _announce_once()
-        return compiled
+    def _load(self, signature: Any) -> bool:
+        rtsys.initialize(self.targetctx)
+        if compiled := self._cache.load_overload(signature, self.targetctx):
+            entry = compiled.entry_point
+            self.targetctx.insert_user_function(entry, compiled.fndesc, [compiled.library])
+            self.add_overload(compiled)
+        return compiled is not None
 
-    def _index_key(self, signature: Any, code_generator: Any) -> Any:
-        return (*super()._index_key(signature, code_generator), bool(numba.config.BOUNDSCHECK))
+    def add_overload(self, compiled: Any) -> None:
+        export(compiled.library, self.py_func, compiled.signature.args)
+        super().add_overload(compiled)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        # A full disk costs a compilation next time, not this run.
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, compiled)
+
+class _Part(_Dispatcher):
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return self.py_func(*arguments, **options)
+
+    def add_overload(self, compiled: Any) -> None:
+        """A part has no machine code, so any object can stand for its entry."""
+        entry = object()
+        self.targetctx.insert_user_function(entry, compiled.fndesc, [compiled.library])
+        self.overloads[compiled.signature.args] = compiled._replace(entry_point=entry)
 
 
 def kernel(function: Function) -> Function:
     """Compile ``function`` on first use, without the GIL, and cache the machine code.
 
-    The cache lies beside the source, or in the user's cache folder where that is read-only.
+    Python and other kernels can call it. The cache lies beside the source, or in the user's cache
+    folder where that is read-only.
     """
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher = _Kernel(function, {}, _OPTIONS | {"nogil": True}, KernelCompiler)
     # Numba raises RuntimeError where no folder at all is writable.
     with contextlib.suppress(RuntimeError):
-        dispatcher._cache = _KernelCache(function)
+        dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
-class _PartDispatcher(CPUDispatcher):  # type: ignore[misc]
-    """A part's machine code has no entry for Python, and Numba would jump to it all the same."""
-
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
-        return self.py_func(*arguments, **options)
-
-
 def part(function: Function) -> Function:
-    """Compile ``function`` as a part of kernels. It may make no arrays.
+    """Compile ``function`` into each kernel that calls it. It may make no arrays.
 
     In return it compiles sooner and counts no references to the arrays that it is given.
     Called from Python, it runs uncompiled, as the NumPy code that it is written in.
     """
-    dispatcher = numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
-    if isinstance(dispatcher, CPUDispatcher):
-        dispatcher.__class__ = _PartDispatcher
-    return cast(Function, dispatcher)
+    if numba.config.DISABLE_JIT:
+        return function
+    options = {"no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, _Part(function, {}, _OPTIONS | options, PartCompiler))

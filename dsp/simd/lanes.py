@@ -17,19 +17,40 @@ from numpy.typing import NDArray
 
 from dsp.phy.numerology import CARRIER_COUNT
 from dsp.simd.compiled import part
-from dsp.simd.vectors import LanesType, Planes, is_complex, lanewise, pack, pad, shuffle, unpack
+from dsp.simd.vectors import (
+    LanesType,
+    Planes,
+    concatenate,
+    is_complex,
+    lanewise,
+    pack,
+    pad,
+    shuffle,
+    unpack,
+)
 
 Lanes: TypeAlias = Any
+Rows: TypeAlias = NDArray[Any]
+"""Rows of complex values, plain or split."""
+
+SPLIT_ROW = (2, 64)
+_CIRCLE_STEPS = 256
+_CIRCLE = np.exp(2j * np.pi * np.arange(_CIRCLE_STEPS) / _CIRCLE_STEPS).astype(np.complex64)
+_LOG_2 = float(np.log(2))
 
 
 def load(row: NDArray[Any], size: int = CARRIER_COUNT) -> Lanes:
-    """The first ``size`` elements of a contiguous float32 or complex64 row."""
-    return row[:size].copy()
+    """The first ``size`` elements of a contiguous float32, complex64 or int16 row.
+
+    A float32 array shaped ``(2, 64)`` is a split row: real parts, then imaginary parts. It is the
+    quickest to load and store, because registers hold complex values that way too.
+    """
+    return row[0, :size] + 1j * row[1, :size] if row.ndim == 2 else row[:size] * np.float32(1)
 
 
 def store(row: NDArray[Any], values: Lanes) -> None:
-    """Write to the start of a contiguous float32, complex64 or int16 row."""
-    row[: len(values)] = values
+    """Write to the start of such a row."""
+    row[..., : len(values)] = (values.real, values.imag) if row.ndim == 2 else values
 
 
 def fill(value: complex, size: int = CARRIER_COUNT) -> Lanes:
@@ -67,6 +88,39 @@ def clip(values: Lanes, limit: float) -> Lanes:
     return np.fmax(np.fmin(values, limit), -limit)
 
 
+def root(values: Lanes) -> Lanes:
+    return np.sqrt(values)
+
+
+def exponent(values: Lanes) -> Lanes:
+    """The e of positive values ``m 2**e``, with m from 1 up to 2."""
+    return np.frexp(values)[1] - 1.0
+
+
+def mantissa(values: Lanes) -> Lanes:
+    """Their m."""
+    return 2 * np.frexp(values)[0]
+
+
+@part
+def logarithm(values: Lanes) -> Lanes:
+    """Of positive values, to within 2e-7 of 1 or of itself, from the series for artanh."""
+    centred = values * 2**0.5
+    ratio = (mantissa(centred) - 2**0.5) / (mantissa(centred) + 2**0.5)
+    square = ratio * ratio
+    series = 2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7)))
+    return exponent(centred) * _LOG_2 + ratio * series
+
+
+@part
+def phasor(angle_rad: float) -> complex:
+    """``exp(j angle)`` in single precision, from a table and the start of the series."""
+    steps = np.rint(angle_rad * (_CIRCLE_STEPS / (2 * np.pi)))
+    rest = np.float32(angle_rad - steps * (2 * np.pi / _CIRCLE_STEPS))
+    near = _CIRCLE[np.int64(steps) & _CIRCLE_STEPS - 1]
+    return near * np.complex64(complex(1 - 0.5 * rest * rest, rest))  # type: ignore[no-any-return]
+
+
 @part
 def phasors(angles_rad: Lanes) -> Lanes:
     """``exp(j angles)``, from the series for a quarter of the angle, squared twice."""
@@ -91,39 +145,69 @@ def _is_row(row: Any, *dtypes: Any) -> bool:
     )
 
 
-def _row_pointer(context: Any, builder: Any, kind: Any, row: Any, vector: Any, size: int) -> Any:
+def _is_split(row: Any) -> bool:
+    return isinstance(row, types.Array) and (row.ndim, row.layout, row.dtype) == (
+        2,
+        "C",
+        types.float32,
+    )
+
+
+def _pieces(context: Any, builder: Any, kind: Any, row: Any, size: int) -> list[list[Any]]:
+    """Pointers to vectors that cover ``size`` elements; for a split row, in each half.
+
+    LLVM takes a vector apart into single numbers unless its length is a power of two.
+    """
     array = context.make_array(kind)(context, builder, row)
     if context.enable_boundscheck:
-        last = context.get_constant(types.intp, size - 1)
-        cgutils.do_boundscheck(context, builder, last, builder.extract_value(array.shape, 0))
-    return builder.bitcast(array.data, vector.as_pointer())
+        last = context.get_constant(types.intp, size - 1 + SPLIT_ROW[1] * _is_split(kind))
+        cgutils.do_boundscheck(context, builder, last, array.nitems)
+    element = ir.IntType(16) if kind.dtype == types.int16 else ir.FloatType()
+    counts = [1 << bit for bit in reversed(range(size.bit_length())) if size >> bit & 1]
+    return [
+        [
+            builder.bitcast(
+                cgutils.gep(builder, array.data, half * SPLIT_ROW[1] + sum(counts[:index])),
+                ir.VectorType(element, count * (1 + is_complex(kind.dtype))).as_pointer(),
+            )
+            for index, count in enumerate(counts)
+        ]
+        for half in range(kind.ndim)
+    ]
 
 
 @type_callable(load)  # type: ignore[untyped-decorator]
 def _type_load(_: Any) -> Callable[..., LanesType | None]:
     def typer(row: Any, size: Any = None) -> LanesType | None:
         count = _size(size)
-        fits = count and _is_row(row, types.float32, types.complex64)
-        return LanesType(count, is_complex(row.dtype)) if count and fits else None
+        if count and (_is_split(row) or _is_row(row, types.float32, types.complex64, types.int16)):
+            return LanesType(count, _is_split(row) or is_complex(row.dtype))
+        return None
 
     return typer
 
 
 def _lower_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.return_type
-    stride = 1 + kind.is_complex
-    vector = ir.VectorType(ir.FloatType(), stride * kind.size)
-    pointer = _row_pointer(context, builder, signature.args[0], values[0], vector, kind.size)
-    numbers = builder.load(pointer, align=4)
-    lanes = (range(first, vector.count, stride) for first in range(stride))
-    return pack(builder, Planes(*(pad(builder, numbers, at, kind.width) for at in lanes)))
+    row, kind = signature.args[0], signature.return_type
+    stride, planes = 1 + is_complex(row.dtype), []
+    for pointers in _pieces(context, builder, row, values[0], kind.size):
+        pieces = [builder.load(pointer, align=2) for pointer in pointers]
+        for first in range(stride):
+            parts = [shuffle(builder, at, at, range(first, at.type.count, stride)) for at in pieces]
+            planes.append(concatenate(builder, parts))
+    if row.dtype == types.int16:
+        planes = [builder.sitofp(planes[0], ir.VectorType(ir.FloatType(), kind.width))]
+    return pack(builder, Planes(*planes))
 
 
 @type_callable(store)  # type: ignore[untyped-decorator]
 def _type_store(_: Any) -> Callable[..., Any]:
     def typer(row: Any, values: Any) -> Any:
-        dtypes = (types.complex64,) if is_complex(values) else (types.float32, types.int16)
-        return types.none if isinstance(values, LanesType) and _is_row(row, *dtypes) else None
+        if is_complex(values):
+            fits = _is_split(row) or _is_row(row, types.complex64)
+        else:
+            fits = _is_row(row, types.float32, types.int16)
+        return types.none if fits and isinstance(values, LanesType) else None
 
     return typer
 
@@ -131,13 +215,19 @@ def _type_store(_: Any) -> Callable[..., Any]:
 def _lower_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     row, kind = signature.args
     real, imaginary = unpack(context, builder, kind, values[1], kind.width)
-    halves = range(1 + kind.is_complex)
-    lanes = [lane + half * kind.width for lane in range(kind.size) for half in halves]
-    numbers = shuffle(builder, real, imaginary or real, lanes)
-    if row.dtype == types.int16:
-        numbers = builder.fptosi(numbers, ir.VectorType(ir.IntType(16), kind.size))
-    pointer = _row_pointer(context, builder, row, values[0], numbers.type, kind.size)
-    builder.store(numbers, pointer, align=2)
+    stride = 1 + is_complex(row.dtype)
+    for index, pointers in enumerate(_pieces(context, builder, row, values[0], kind.size)):
+        lanes = [
+            lane + (index + half) * kind.width
+            for lane in range(kind.size)
+            for half in range(stride)
+        ]
+        for pointer in pointers:
+            vector = pointer.type.pointee
+            numbers = shuffle(builder, real, imaginary or real, lanes[: vector.count])
+            numbers = builder.fptosi(numbers, vector) if row.dtype == types.int16 else numbers
+            builder.store(numbers, pointer, align=2)
+            del lanes[: vector.count]
     return context.get_dummy_value()
 
 
@@ -191,6 +281,22 @@ def _clip(builder: Any, values: Planes, limit: Planes) -> Planes:
     return Planes(builder.select(builder.fcmp_ordered(">", held, low), held, low))
 
 
+def _bits(builder: Any, values: Planes, *numbers: int) -> list[Any]:
+    """The bits of real values, and vectors that hold each of ``numbers`` in every lane."""
+    words = ir.VectorType(ir.IntType(32), values.real.type.count)
+    return [builder.bitcast(values.real, words), *(words([at] * words.count) for at in numbers)]
+
+
+def _exponent(builder: Any, values: Planes) -> Planes:
+    bits, width, bias = _bits(builder, values, 23, 127)
+    return Planes(builder.sitofp(builder.sub(builder.lshr(bits, width), bias), values.real.type))
+
+
+def _mantissa(builder: Any, values: Planes) -> Planes:
+    bits, mask, one = _bits(builder, values, (1 << 23) - 1, 127 << 23)
+    return Planes(builder.bitcast(builder.or_(builder.and_(bits, mask), one), values.real.type))
+
+
 def _from_real(result: bool) -> Callable[..., bool | None]:
     return lambda *complex_arguments: None if any(complex_arguments) else result
 
@@ -216,3 +322,6 @@ lanewise(power, _power, count=1, result=_from_complex(False))
 lanewise(magnitude, _each("fabs"), count=1, result=_from_real(False))
 lanewise(nearest, _each("rint"), count=1, result=_from_real(False))
 lanewise(clip, _clip, count=2, result=_from_real(False))
+lanewise(root, _each("sqrt"), count=1, result=_from_real(False))
+lanewise(exponent, _exponent, count=1, result=_from_real(False))
+lanewise(mantissa, _mantissa, count=1, result=_from_real(False))

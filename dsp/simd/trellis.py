@@ -1,9 +1,12 @@
 """The Viterbi decoder's add-compare-select step, with all 64 path metrics in vector registers.
 
-A state is the last six input bits, the newest lowest. States ``i`` and ``i + 32`` both lead to
-``2i`` and ``2i + 1``, and both generators tap the newest and the oldest bit, so the four branches
-of that butterfly share one metric up to its sign. The step is written on generic LLVM vectors,
-which compile to SSE2, AVX2, AVX-512 or NEON alike.
+A state is the last six input bits. The metrics lie in two vectors of 32 lanes: the oldest bit picks
+the vector, and the other five the lane. Both generators tap the newest and the oldest bit, so the
+four branches of a lane's butterfly share one metric up to its sign.
+
+A step leaves the newest bit in the oldest one's place. Swapping it with the lane's bit that is now
+oldest is far cheaper than shifting all bits, and after five steps each is back where it began. The
+code uses generic LLVM vectors, which compile to SSE2, AVX2, AVX-512 or NEON alike.
 """
 
 from typing import Any
@@ -13,61 +16,83 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from dsp.phy.code import OUTPUTS, STATE_COUNT
-from dsp.simd.vectors import broadcast, shuffle
+from dsp.phy.code import MEMORY, OUTPUTS, STATE_COUNT
+from dsp.simd.vectors import shuffle
 
-_LANES = STATE_COUNT // 2
-_METRICS = ir.VectorType(ir.IntType(16), _LANES)
-_BRANCH_SIGNS = (2 * OUTPUTS[:STATE_COUNT:2].astype(int) - 1).T.tolist()
-_RIFFLE = [lane + half * _LANES for lane in range(_LANES) for half in (0, 1)]
+CYCLE_STEPS = MEMORY - 1
+"""Step i of a cycle ends by swapping bit ``CYCLE_STEPS - 1 - i`` of the lane."""
+LANES = STATE_COUNT // 2
+_METRICS, _BRANCHES = (ir.VectorType(ir.IntType(16), size) for size in (LANES, 4))
+_CHOICES = ir.IntType(LANES)
 
 
-def _select(builder: Any, from_low: Any, from_high: Any) -> tuple[Any, Any]:
-    """The better metric in each lane, and one bit per lane that is set where it is the second."""
+def _labels(step: int) -> list[int]:
+    """Each lane's coded bits, as 2 A + B, if the oldest and the newest bit are 0."""
+    states = [(lane << step | lane >> CYCLE_STEPS - step) % LANES for lane in range(LANES)]
+    return [int(2 * OUTPUTS[2 * state, 0] + OUTPUTS[2 * state, 1]) for state in states]
+
+
+def _select(builder: Any, from_low: Any, from_high: Any, choices: Any) -> Any:
+    """The better metric in each lane. ``choices`` gets a bit that is set where it is the second."""
     high_wins = builder.icmp_signed(">", from_high, from_low)
-    choices = builder.zext(builder.bitcast(high_wins, ir.IntType(_LANES)), ir.IntType(64))
-    return builder.select(high_wins, from_high, from_low), choices
+    builder.store(builder.bitcast(high_wins, _CHOICES), choices)
+    return builder.select(high_wins, from_high, from_low)
 
 
-def _add_compare_select(builder: Any, low: Any, high: Any, soft: list[Any]) -> tuple[Any, Any, Any]:
-    """One trellis step: the metrics of states 0-31 and 32-63, and the 64 decisions."""
-    first, second = (
-        builder.mul(broadcast(builder, value, _LANES), ir.Constant(_METRICS, signs))
-        for value, signs in zip(soft, _BRANCH_SIGNS, strict=True)
-    )
-    branch = builder.add(first, second)
-    even, even_choices = _select(builder, builder.add(low, branch), builder.sub(high, branch))
-    odd, odd_choices = _select(builder, builder.sub(low, branch), builder.add(high, branch))
-    return (
-        shuffle(builder, even, odd, _RIFFLE[:_LANES]),
-        shuffle(builder, even, odd, _RIFFLE[_LANES:]),
-        builder.or_(even_choices, builder.shl(odd_choices, ir.IntType(64)(_LANES))),
-    )
+def _step(builder: Any, step: int, halves: list[Any], branches: Any, choices: Any) -> list[Any]:
+    (low, high), four = halves, builder.load(branches, align=2)
+    branch = shuffle(builder, four, four, _labels(step))
+    left, right = [
+        _select(
+            builder, first(low, branch), second(high, branch), cgutils.gep(builder, choices, at)
+        )
+        for at, (first, second) in enumerate(
+            [(builder.add, builder.sub), (builder.sub, builder.add)]
+        )
+    ]
+    bit = 1 << CYCLE_STEPS - 1 - step
+    return [
+        shuffle(
+            builder,
+            left,
+            right,
+            [lane & ~bit | half | LANES * (lane & bit > 0) for lane in range(LANES)],
+        )
+        for half in (0, bit)
+    ]
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def run_steps(_: Any, metrics: Any, soft: Any, decisions: Any, first: Any, last: Any) -> Any:
-    """Advance ``metrics`` through steps ``first`` to ``last``, then set state 0's to zero."""
+def run_cycles(_: Any, metrics: Any, branches: Any, decisions: Any, first: Any, last: Any) -> Any:
+    """Advance ``metrics`` through the cycles ``first`` to ``last``, then set state 0's to zero.
+
+    ``branches`` holds each step's metric for the four values of 2 A + B. A step's 64 decisions go
+    by the newest bit and the lane, before the swap.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        metric_data, soft_data, decision_data = (
-            context.make_array(kind)(context, builder, value).data
-            for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
+        vectors, fours, words = (
+            builder.bitcast(
+                context.make_array(kind)(context, builder, value).data, item.as_pointer()
+            )
+            for kind, value, item in zip(
+                signature.args, arguments, (_METRICS, _BRANCHES, _CHOICES), strict=False
+            )
         )
-        vectors = builder.bitcast(metric_data, _METRICS.as_pointer())
         stored = [cgutils.gep(builder, vectors, half) for half in (0, 1)]
-        low, high = (cgutils.alloca_once_value(builder, builder.load(at, align=2)) for at in stored)
+        held = [cgutils.alloca_once_value(builder, builder.load(at, align=2)) for at in stored]
         with cgutils.for_range(builder, arguments[4], start=arguments[3]) as loop:
-            pair = builder.gep(soft_data, [builder.add(loop.index, loop.index)])
-            values = [builder.load(cgutils.gep(builder, pair, bit)) for bit in (0, 1)]
-            results = _add_compare_select(builder, builder.load(low), builder.load(high), values)
-            targets = (low, high, builder.gep(decision_data, [loop.index]))
-            for result, target in zip(results, targets, strict=True):
-                builder.store(result, target)
-        reference = shuffle(builder, builder.load(low), builder.load(low), [0] * _LANES)
-        for half, at in zip((low, high), stored, strict=True):
+            halves, number = [builder.load(at) for at in held], loop.index.type
+            for step in range(CYCLE_STEPS):
+                index = builder.add(builder.mul(loop.index, number(CYCLE_STEPS)), number(step))
+                choices = builder.gep(words, [builder.add(index, index)])
+                halves = _step(builder, step, halves, builder.gep(fours, [index]), choices)
+            for half, at in zip(halves, held, strict=True):
+                builder.store(half, at)
+        reference = shuffle(builder, builder.load(held[0]), builder.load(held[0]), [0] * LANES)
+        for half, at in zip(held, stored, strict=True):
             builder.store(builder.sub(builder.load(half), reference), at, align=2)
 
-    if (metrics.dtype, soft.dtype, soft.layout) != (types.int16, types.int16, "C"):
+    if (metrics.dtype, branches.dtype, branches.layout) != (types.int16, types.int16, "C"):
         return None
-    return types.void(metrics, soft, decisions, types.intp, types.intp), generate
+    return types.void(metrics, branches, decisions, types.intp, types.intp), generate

@@ -64,6 +64,17 @@ def pad(builder: Any, vector: Any, lanes: Sequence[int], width: int) -> Any:
     return shuffle(builder, vector, ir.Constant(vector.type, None), [*lanes, *zeros])
 
 
+def concatenate(builder: Any, pieces: Sequence[Any]) -> Any:
+    """Vectors whose lengths are falling powers of two, end to end, with zeros up to the next."""
+    first, *others = pieces
+    if not others:
+        return first
+    rest, count = concatenate(builder, others), first.type.count
+    while rest.type.count < count:
+        rest = pad(builder, rest, range(rest.type.count), 2 * rest.type.count)
+    return shuffle(builder, first, rest, range(2 * count))
+
+
 def broadcast(builder: Any, value: Any, size: int) -> Any:
     empty = ir.Constant(ir.VectorType(value.type, size), None)
     return shuffle(builder, builder.insert_element(empty, value, _INDEX(0)), empty, [0] * size)

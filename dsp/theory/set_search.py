@@ -16,6 +16,7 @@ import numpy as np
 
 from dsp.arrays import FloatArray, IntArray
 from dsp.simd.compiled import kernel, part
+from dsp.simd.memory import zeros
 
 TIE = 1e-9
 """Values that differ by less than this share are equal: it is rounding."""
@@ -79,8 +80,11 @@ def _search(
     ranking: SetRanking,
 ) -> None:
     antenna_count, probe_count = probes.shape
-    sums, weights = np.zeros((antenna_count + 1, probe_count)), np.zeros(antenna_count)
-    tried = np.zeros(antenna_count + 1, np.int64)
+    sums, weights = (
+        zeros((antenna_count + 1, probe_count), np.float64),
+        zeros(antenna_count, np.float64),
+    )
+    tried = zeros(antenna_count + 1, np.int64)
     antenna, state, key = 0, completions.shape[1] - 1, 0
     to_beat = ranking.values[_last(ranking)] * (1 + TIE)
     while True:

@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.arrays import FloatArray, Samples
 from dsp.simd.compiled import kernel
+from dsp.simd.memory import zeros
 
 MARKER_AMPLITUDE = 2.0
 """On each antenna. A chirp has no peaks, so it can be stronger than a frame."""
@@ -88,8 +89,8 @@ def _scores(samples: Samples, chirp: Samples) -> FloatArray:
 @kernel
 def _over_energy(fits: Samples, samples: Samples, count: int) -> FloatArray:
     """The power of each fit over the energy of the samples that it was made on."""
-    energy = np.zeros(count + _CHIRP_SAMPLES)
-    scores = np.zeros(count, np.float32)
+    energy = zeros(count + _CHIRP_SAMPLES, np.float64)
+    scores = zeros(count, np.float32)
     for row in range(len(samples)):
         total = 0.0
         for index in range(count + _CHIRP_SAMPLES - 1):
@@ -98,7 +99,7 @@ def _over_energy(fits: Samples, samples: Samples, count: int) -> FloatArray:
         for index in range(count):
             scores[index] += fits[row, index].real ** 2 + fits[row, index].imag ** 2
     # Where the converter stands still, rounding errors must not pass for a fit.
-    floor = 1e-9 * energy[-1] + 1e-30
+    floor = 1e-9 * energy[len(energy) - 1] + 1e-30
     for index in range(count):
         scores[index] /= energy[index + _CHIRP_SAMPLES] - energy[index] + floor
     return scores

@@ -51,7 +51,11 @@ def decode_with_true_channel(samples: Samples, channel: TrueChannel, header: Hea
     # Any common scale will do, as long as it keeps clear of the demodulator's limit.
     scale = 1 / max(float(np.abs(samples).max()), float(np.finfo(np.float32).tiny))
     dc = np.asarray(channel.dc, np.complex64)
-    sync = Synchronisation(channel.start, channel.step_rad, dc, np.full(len(samples), scale))
+    sync = Synchronisation(
+        int(channel.start), float(channel.step_rad), dc, np.full(len(samples), scale)
+    )
     as_demodulated = delay_response(BACK_OFF) * np.exp(1j * channel.step_rad * PHASE_REFERENCE)
     response = np.ascontiguousarray(channel.response * as_demodulated * scale, np.complex64)
-    return decide(*equalise(demodulate_data(samples, sync, header), response), header).psdu
+    return decide(
+        *equalise(demodulate_data(samples, sync, header.layout), response), header.layout
+    ).psdu

@@ -5,22 +5,28 @@ to hide another, and lasts until the search has passed them. Its good frames are
 the group is searched again until no new frame passes. Only then are its frames given out.
 """
 
+import numpy as np
+
 from dsp.arrays import Samples
-from dsp.phy.header import Header
-from dsp.phy.numerology import HEADER_SAMPLES, SHORT_PERIOD, SYMBOL_SAMPLES
+from dsp.phy.header import Header, parse_header
+from dsp.phy.numerology import HEADER_SAMPLES, MAX_PSDU_BYTES, SHORT_PERIOD, SYMBOL_SAMPLES
 from dsp.phy.receiver.cleaning.backlog import Backlog, SamplesMissingError
 from dsp.phy.receiver.cleaning.cancellation import MARGIN_SAMPLES, rebuild_frame
 from dsp.phy.receiver.cleaning.tone_canceller import ToneCanceller
-from dsp.phy.receiver.decoding.payload import Payload
-from dsp.phy.receiver.reception import (
-    QUIET_SAMPLES,
-    Acquisition,
-    FrameOutcome,
-    ReceiverSettings,
-    acquire,
-    receive,
-)
+from dsp.phy.receiver.estimating.tracker import tracker_model
+from dsp.phy.receiver.estimators import DEFAULT_ESTIMATOR
+from dsp.phy.receiver.reception import FrameOutcome, ReceiverSettings, complete
 from dsp.phy.receiver.repairing.rescue import LEAD_SAMPLES
+from dsp.phy.receiver.scan import (
+    ATTEMPT_FIELDS,
+    QUIET_SAMPLES,
+    READING_FIELDS,
+    RESUME_SAMPLES,
+    SETTLED,
+    Reading,
+    is_same,
+    scan,
+)
 from dsp.phy.receiver.synchronising import detector, synchroniser
 from dsp.phy.transmitter import modulate
 
@@ -31,15 +37,9 @@ _LOOK_BACK = 2 * synchroniser.LOOK_BACK_SAMPLES + max(LEAD_SAMPLES, QUIET_SAMPLE
 _LOOK_AHEAD = max(detector.LOOK_AHEAD_SAMPLES, synchroniser.LOOK_AHEAD_SAMPLES + SYMBOL_SAMPLES)
 # A frame whose short training field began before the stream can still be read.
 _FIRST_POSITION = -4 * SHORT_PERIOD
-# Empirical: two estimates of one frame's offset lie closer than this, 16 kHz at 10 MHz.
-_SAME_STEP_RAD = 0.01
 # Over twice the longest frame. It bounds the memory and delay where collisions never end.
 _LONGEST_GROUP = 1 << 18
-# The detector need not see the inside of a good frame. After one so long that this saves more than
-# another call costs, it looks only a little way ahead, and then ever further. Empirical.
-_LONG_SKIP = 2048
-_FIRST_REACH = 512
-_REACH_GROWTH = 16
+_FRAMES_PER_SCAN = 256
 
 
 class FrameSearch:
@@ -51,7 +51,11 @@ class FrameSearch:
         self._tones = ToneCanceller()
         self._position = _FIRST_POSITION
         self._wanted_end = 0
-        self._reach = _FIRST_REACH
+        self._model = tracker_model(settings.bandwidth_hz)[:]
+        self._reads_data = settings.estimator == DEFAULT_ESTIMATOR
+        self._attempts = np.empty(_FRAMES_PER_SCAN, ATTEMPT_FIELDS)
+        self._readings = np.empty(_FRAMES_PER_SCAN, READING_FIELDS)
+        self._psdus = np.empty(32 * MAX_PSDU_BYTES, np.uint8)
         self._latest = (-HEADER_SAMPLES, 0.0)
         self._settled = _FIRST_POSITION
         """The search never returns to before here. In a group, this is its start."""
@@ -94,60 +98,72 @@ class FrameSearch:
         """Try the candidates before ``stop``, or up to the end of a pass through a group."""
         if self._has_subtracted:
             stop = min(stop, self._group_end)
-        stop = min(stop, self._position + self._reach)
-        self._reach = min(self._reach * _REACH_GROWTH, _LONGEST_GROUP)
-        origin = self._backlog.origin
-        columns = detector.find_candidates(
-            self._backlog.samples, self._position - origin, stop - origin
-        )
-        for column in columns.tolist():
-            candidate = origin + column
-            if candidate < self._position:
-                continue
-            if self._group and candidate >= self._group_end:
-                self._skip_to(self._group_end)
-                if self._end_pass(receptions):
-                    return
-            self._position = candidate
-            acquisition = acquire(self._backlog, candidate)
-            if acquisition and not _is_same(acquisition, *self._latest):
-                if self._group and self._was_subtracted(acquisition):
-                    acquisition = acquisition._replace(is_faint=True)
-                reception = receive(self._backlog, acquisition, self._settings)
-                has_subtracted = self._enter(reception, acquisition.is_faint, receptions)
-                self._latest = (acquisition.start, acquisition.step_rad)
-                if has_subtracted or self._position > candidate + _LONG_SKIP:
-                    self._reach = _FIRST_REACH
-                    return
-        self._skip_to(min(stop, self._group_end) if self._group else stop)
+        backlog, settings, origin = self._backlog, self._settings, self._backlog.origin
+        ready = backlog.end if backlog.has_ended else backlog.ready
+        columns = (self._position - origin, stop - origin, ready - origin, -origin)
+        latest = (self._latest[0] - origin, self._latest[1])
+        modes = (bool(self._group), self._reads_data, bool(settings.repair_frames))
+        tables = self._attempts, self._readings, self._psdus
+        count, column, missing = scan(backlog.samples, columns, latest, modes, self._model, *tables)
+        psdus, used = self._psdus.data, 0
+        for row, fields in zip(tables[0][:count].tolist(), tables[1][:count].tolist(), strict=True):
+            candidate, start, middle, coarse_step_rad, is_faint, step_rad, word, verdict = row
+            if self._reach(origin + candidate, receptions):
+                return
+            header, start, psdu = parse_header(word), origin + start, b""
+            if header and self._reads_data:
+                psdu = psdus[used : (used := used + header.psdu_bytes)].tobytes()
+            reception = FrameOutcome(
+                start, origin + middle, step_rad, header, Reading._make(fields), psdu
+            )
+            if self._group and self._was_subtracted(start, coarse_step_rad):
+                is_faint, verdict = True, min(verdict, SETTLED)
+            if verdict != SETTLED or settings.keep_symbols:
+                reception = complete(backlog, reception, candidate, verdict, settings)
+            has_subtracted = self._enter(reception, is_faint, receptions)
+            self._latest = (start, coarse_step_rad)
+            if has_subtracted:
+                return
+        if not self._reach(origin + column, receptions) and missing:
+            backlog.require(origin + missing)
+
+    def _reach(self, position: int, receptions: list[FrameOutcome]) -> bool:
+        """Move on to ``position``, unless a group ends first and is searched again (True)."""
+        if self._group and position >= self._group_end:
+            self._skip_to(self._group_end)
+            if self._end_pass(receptions):
+                return True
+        self._position = max(self._position, position)
+        return False
 
     def _enter(
         self, reception: FrameOutcome, is_faint: bool, receptions: list[FrameOutcome]
     ) -> bool:
         """Give a reception out, or add it to the group. True if the samples have changed."""
-        start, header, payload = reception.start, reception.header, reception.payload
-        cancels = self._settings.cancel_frames
+        start, header, cancels = reception.start, reception.header, self._settings.cancel_frames
         if self._group and any(_is_remnant(reception, earlier) for earlier in self._group):
             return False
-        if header is None or payload is None or not payload.fcs_ok:
+        if header is None or not reception.reading.fcs_ok:
             # Only a good FCS vouches for the length, so the search goes on inside the frame:
             # neither a false SIGNAL nor a weaker frame hides the next one.
             length = header.sample_count if header else HEADER_SAMPLES
             end = start + length - 2 * SHORT_PERIOD if cancels and not is_faint else self._position
+            if self._backlog.has_ended and start + length > self._backlog.ready:
+                reception = reception._replace(is_cut_off=True)
             self._join_group(reception, end)
             self._skip_to(self._position + SHORT_PERIOD)
             return False
         can_part = cancels or len(self._backlog.samples) > 1
-        overlaps = can_part and (bool(self._group) or reception.may_hide_another)
+        overlaps = can_part and (bool(self._group) or reception.reading.may_hide_another)
         if overlaps and cancels:
-            self._subtract(reception, header, payload)
+            self._subtract(reception, header)
         if overlaps:
             self._join_group(reception, start + HEADER_SAMPLES)
         else:
             (self._group or receptions).append(reception)
         # Without subtraction, several ports can still null this frame and hear the other.
         if cancels or not overlaps:
-            self._skip_to(start + header.sample_count - 3 * SYMBOL_SAMPLES)
+            self._skip_to(start + header.sample_count - RESUME_SAMPLES)
         if not overlaps:
             self._settled = self._position
         return overlaps and cancels
@@ -161,31 +177,28 @@ class FrameSearch:
     def _end_pass(self, receptions: list[FrameOutcome]) -> bool:
         """Give the group out, or return to its start (True) if frames were subtracted from it."""
         if self._has_subtracted:
-            self._group = [held for held in self._group if held.is_good]
+            self._group = [held for held in self._group if held.reading.fcs_ok]
             self._position, self._latest = self._settled, (-HEADER_SAMPLES, 0.0)
             self._has_subtracted = False
             return True
         # A group can end inside its last good frame, and the next then lies under that too.
-        self._good = [*self._good[-1:], *(held for held in self._group if held.is_good)]
+        self._good = [*self._good[-1:], *(held for held in self._group if held.reading.fcs_ok)]
         kept = (held for held in self._group if not _is_buried(held, self._good))
         receptions += sorted(kept, key=lambda held: held.start)
         self._group, self._settled = [], self._position
         return False
 
-    def _subtract(self, reception: FrameOutcome, header: Header, payload: Payload) -> None:
+    def _subtract(self, reception: FrameOutcome, header: Header) -> None:
         end = reception.middle + header.sample_count + 1
         samples = self._backlog.view(reception.middle - MARGIN_SAMPLES, end + MARGIN_SAMPLES)
-        waveform = modulate(payload.psdu, header, payload.scrambler_seed)
-        samples -= rebuild_frame(samples, waveform, reception.sync.step_rad)
+        waveform = modulate(reception.psdu, header, reception.reading.scrambler_seed)
+        samples -= rebuild_frame(samples, waveform, reception.step_rad)
         self._has_subtracted = True
 
-    def _was_subtracted(self, acquisition: Acquisition) -> bool:
+    def _was_subtracted(self, start: int, step_rad: float) -> bool:
         """Whether it is timed and tuned like a good frame of the group, and so worth no rescue."""
-        return any(
-            _is_same(acquisition, held.start, held.sync.step_rad)
-            for held in self._group
-            if held.is_good
-        )
+        good = (held for held in self._group if held.reading.fcs_ok)
+        return any(is_same(start, step_rad, held.start, held.step_rad) for held in good)
 
     def _skip_to(self, position: int) -> None:
         # The detector's chunks keep to one grid, wherever the blocks are cut.
@@ -193,19 +206,11 @@ class FrameSearch:
             self._position = position + -position % SHORT_PERIOD
 
 
-def _is_same(acquisition: Acquisition, start: int, step_rad: float) -> bool:
-    """Whether a second candidate has led to the frame with that start and frequency offset."""
-    return (
-        abs(acquisition.start - start) <= SHORT_PERIOD
-        and abs(acquisition.step_rad - step_rad) < _SAME_STEP_RAD
-    )
-
-
 def _is_buried(reception: FrameOutcome, good: list[FrameOutcome]) -> bool:
     """Whether it failed under a stronger, good frame. It may be an error of the subtraction."""
-    return not reception.is_good and any(
+    return not reception.reading.fcs_ok and any(
         held.header
-        and held.power > reception.power
+        and held.reading.power > reception.reading.power
         and 0 < reception.start - held.start < held.header.sample_count
         for held in good
     )
@@ -213,9 +218,6 @@ def _is_buried(reception: FrameOutcome, good: list[FrameOutcome]) -> bool:
 
 def _is_remnant(reception: FrameOutcome, earlier: FrameOutcome) -> bool:
     """Whether ``reception`` is a good frame of the group once more, or what is left of it."""
-    if not (earlier.payload and earlier.is_good):
+    if not earlier.reading.fcs_ok or abs(reception.start - earlier.start) > 2 * SYMBOL_SAMPLES:
         return False
-    if abs(reception.start - earlier.start) > 2 * SYMBOL_SAMPLES:
-        return False
-    payload = reception.payload
-    return payload is None or not payload.fcs_ok or payload.psdu == earlier.payload.psdu
+    return not reception.reading.fcs_ok or reception.psdu == earlier.psdu

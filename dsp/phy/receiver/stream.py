@@ -138,30 +138,32 @@ class Receiver:
 
     def _count(self, reception: FrameOutcome) -> Frame | None:
         """Add a reception to the counts, and describe it if its SIGNAL was valid."""
-        header, payload = reception.header, reception.payload
+        header, reading = reception.header, reception.reading
         self.counts.detected += 1
-        if header is None or payload is None:
+        if header is None:
             return None
         self.counts.signal_ok += 1
-        if payload.fcs_ok:
+        if reading.fcs_ok:
             self.counts.fcs_ok += 1
         elif reception.is_cut_off:
             self.counts.cut_off += 1
         bandwidth_hz = self._settings.bandwidth_hz
+        fcs_ok, scrambler_seed, carrier_snr, error_power, power, _ = reading
+        # In the order of the fields, because keywords are slow.
         return Frame(
-            start_sample=max(reception.start, 0),
-            sample_count=header.sample_count,
-            rate_mbps=header.rate.mbps(bandwidth_hz),
-            psdu=payload.psdu,
-            fcs_ok=payload.fcs_ok,
-            snr_db=10 * math.log10(payload.carrier_snr * CARRIER_COUNT / FFT_SIZE),
-            cfo_hz=reception.sync.step_rad * bandwidth_hz / math.tau,
-            evm_db=10 * math.log10(payload.error_power),
-            alamouti=header.streams == 2,
-            scrambler_seed=payload.scrambler_seed,
-            level_dbfs=10 * math.log10(reception.power) if reception.power else -math.inf,
-            channel=reception.channel,
-            symbols=reception.symbols,
+            max(reception.start, 0),
+            header.layout.sample_count,
+            header.rate.mbps(bandwidth_hz),
+            reception.psdu,
+            fcs_ok,
+            10 * math.log10(carrier_snr * (CARRIER_COUNT / FFT_SIZE)),
+            reception.step_rad * bandwidth_hz / math.tau,
+            10 * math.log10(error_power),
+            header.streams == 2,
+            scrambler_seed,
+            10 * math.log10(power) if power else -math.inf,
+            reception.channel,
+            reception.symbols,
         )
 
 

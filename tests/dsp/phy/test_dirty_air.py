@@ -29,9 +29,19 @@ def good(samples, **options):
     return [frame.psdu for frame in decode(samples, **options) if frame.fcs_ok]
 
 
-# Frames in one slot with equal powers are beyond the receiver too often for so short a test.
+# These lose a tenth of their frames or more, which six instances cannot tell from a half.
+HARDEST = [case for case in CASES if "slot, equal" in case.name or "fading, equal" in case.name]
+
+
+@pytest.mark.parametrize("case", HARDEST, ids=lambda case: case.name)
+def test_cancelling_halves_the_loss_of_the_hardest_collisions(case):
+    collisions = list(instances(case.build, 40))
+    uncancelled = sum(lost_frames(each, cancel_frames=False) for each in collisions)
+    assert sum(map(lost_frames, collisions)) <= uncancelled / 2
+
+
 @pytest.mark.parametrize(
-    "case", [case for case in CASES if "slot, equal" not in case.name], ids=lambda case: case.name
+    "case", [case for case in CASES if case not in HARDEST], ids=lambda case: case.name
 )
 def test_of_six_instances_at_most_one_frame_is_lost(case):
     assert sum(map(lost_frames, instances(case.build, 6))) <= 1

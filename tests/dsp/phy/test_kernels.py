@@ -3,20 +3,21 @@
 import numpy as np
 import pytest
 
+from dsp.phy.code import convolve
 from dsp.phy.header import Header
-from dsp.phy.interleaver import bit_sources
-from dsp.phy.mapping import constellation, data_symbols
-from dsp.phy.numerology import CARRIERS, DATA_COLUMNS, PILOT_COLUMNS
+from dsp.phy.mapping import data_symbols, map_bits
+from dsp.phy.numerology import CARRIERS, PILOT_COLUMNS
 from dsp.phy.rates import RATES
-from dsp.phy.receiver.decoding.demapper import soft_bits, soft_sources
+from dsp.phy.receiver.decoding.demapper import soft_bits
 from dsp.phy.receiver.decoding.equaliser import equalise, spread_symbols
 from dsp.phy.receiver.estimating.baselines import least_squares
+from dsp.phy.receiver.estimating.channel_filters import initial_state
 from dsp.phy.receiver.estimating.refiner import refine
 from dsp.phy.receiver.estimating.subspace import BASES, choose_subspace
 from dsp.phy.receiver.estimating.tracker import track_channel, tracker_model
 from dsp.phy.receiver.estimating.training import TrainingEstimate, estimate_preamble
 from dsp.phy.receiver.synchronising import detector, synchroniser
-from dsp.phy.receiver.synchronising.demodulator import PHASE_REFERENCE, demodulate
+from dsp.phy.receiver.synchronising.demodulator import PHASE_REFERENCE, Synchronisation, demodulate
 
 
 def single(values):
@@ -49,7 +50,7 @@ def test_demodulation_is_an_fft_without_dc_and_offset(air):
     periods = (samples[:, 30 + index] - dc[:, None, None]) * gains[:, None, None]
     expected = np.fft.fft(periods * np.exp(-0.07j * (index - PHASE_REFERENCE)))[..., CARRIERS]
     np.testing.assert_allclose(
-        demodulate(samples, 30, 0.07, dc, gains, 400, 80, 4), expected, atol=0.05
+        demodulate(samples, Synchronisation(30, 0.07, dc, gains), 400, 80, 4), expected, atol=0.05
     )
 
 
@@ -80,16 +81,12 @@ def test_the_equaliser_solves_least_squares(air, streams):
 
 
 @pytest.mark.parametrize("rate", RATES)
-def test_soft_bits_side_with_the_nearest_point(air, rate):
-    points = constellation(rate.bits_per_carrier)
-    values = single(air.generator.choice(points, (1, 52)) + 0.05 * air.noise(1, 52))
-    snrs = np.ones((1, 52), np.float32)
-    soft = soft_bits(values, snrs, soft_sources(rate), rate.bits_per_carrier)
-    distances = np.abs(values[0, DATA_COLUMNS, None] - points)
-    bits = distances.argmin(axis=1) >> np.arange(rate.bits_per_carrier)[::-1, None] & 1
-    sent = soft[bit_sources(rate)]
-    assert (sent * (2 * bits - 1) > 0).all()
-    assert np.count_nonzero(soft) == sent.size
+def test_soft_bits_side_with_what_was_sent_unless_punctured(air, rate):
+    bits = air.generator.integers(0, 2, 3 * rate.data_bits_per_symbol).astype(np.uint8)
+    values = single(map_bits(bits, RATES.index(rate), 1) + 0.04 * air.noise(3, 52))
+    soft = soft_bits(values, np.ones((3, 52), np.float32), RATES.index(rate))
+    expected = (2 * convolve(bits).astype(int) - 1) * np.resize(rate.puncturing, len(soft))
+    assert np.array_equal(np.sign(soft), expected)
 
 
 @pytest.mark.parametrize(
@@ -126,8 +123,9 @@ def moving(air, request):
 
 def test_tracking_errs_far_less_than_the_noise_and_a_second_pass_less_still(moving):
     header, symbols, truth, spectra, training = moving
-    first = track_channel(spectra, training, header, tracker_model(10e6))
-    second, _, _ = refine(spectra, first, symbols, training, header, tracker_model(10e6))
+    layout, model = header.layout, tracker_model(10e6)
+    first = track_channel(spectra, initial_state(training, layout, model), layout).channel
+    second, _, _ = refine(spectra, first, symbols, training, layout, model)
     errors = [np.mean(np.abs(channel - truth) ** 2) for channel in (first, second)]
     assert errors[1] < errors[0] < 0.1
 
@@ -139,4 +137,6 @@ def test_the_least_squares_baseline_is_the_training_turned_by_the_pilots(moving)
     blocks = matches[:, PILOT_COLUMNS].reshape(-1, 4 * header.streams).sum(axis=1)
     turns = np.repeat(np.exp(1j * np.angle(blocks)), header.streams)
     expected = training.responses[:, None] * turns[:, None]
-    np.testing.assert_allclose(least_squares(spectra, training, header)[0], expected, atol=1e-3)
+    np.testing.assert_allclose(
+        least_squares(spectra, training, header.layout)[0], expected, atol=1e-3
+    )

@@ -9,7 +9,8 @@ from dsp import InputError, encode
 from dsp.phy.code import convolve
 from dsp.phy.header import Header, header_bits, parse_header
 from dsp.phy.interleaver import bit_sources
-from dsp.phy.mapping import constellation
+from dsp.phy.mapping import map_bits
+from dsp.phy.numerology import DATA_COLUMNS
 from dsp.phy.rates import RATES, find_rate
 from dsp.phy.scrambler import PILOT_POLARITY, descramble_psdu, scramble_psdu
 from dsp.phy.transmitter import FRAME_RMS
@@ -53,11 +54,14 @@ def test_the_code_is_commpys():
     assert np.array_equal(convolve(bits), conv_encode(bits, trellis, "cont"))
 
 
-@pytest.mark.parametrize("bits_per_carrier", [2, 4, 6])
-def test_the_constellations_are_commpys(bits_per_carrier):
-    modem = QAMModem(2**bits_per_carrier)
-    expected = modem.constellation / np.sqrt(modem.Es)
-    assert np.allclose(constellation(bits_per_carrier), expected, atol=1e-6)
+@pytest.mark.parametrize("rate", RATES[2:])
+def test_the_constellations_are_commpys(rate):
+    modem = QAMModem(2**rate.bits_per_carrier)
+    bits = np.random.default_rng(1).integers(0, 2, 9 * rate.data_bits_per_symbol).astype(np.uint8)
+    interleaved = convolve(bits).reshape(9, -1)[:, bit_sources(rate).T.ravel()]
+    expected = modem.modulate(interleaved.ravel()) / np.sqrt(modem.Es)
+    mapped = map_bits(bits, RATES.index(rate), 1)[:, DATA_COLUMNS]
+    assert np.allclose(mapped.ravel(), expected, atol=1e-6)
 
 
 def test_the_pilots_polarity_starts_as_the_standard_prints_it():

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
-from commpy.channelcoding import Trellis, viterbi_decode
+from commpy.channelcoding import Trellis, conv_encode, viterbi_decode
 
 from dsp.phy.code import convolve
-from dsp.phy.receiver.decoding.viterbi import SOFT_LIMIT, read_codeword, viterbi
+from dsp.phy.rates import RATES
+from dsp.phy.receiver.decoding.inverse import invert_code
+from dsp.phy.receiver.decoding.viterbi import SOFT_LIMIT, viterbi
 
 TRELLIS = Trellis(np.array([6]), np.array([[0o133, 0o171]]), polynomial_format="LSB")
 
@@ -18,7 +20,7 @@ def best_metric(soft):
     return metrics[0]
 
 
-@pytest.mark.parametrize("bit_count", [6, 24, 31, 32, 33, 1000])
+@pytest.mark.parametrize("bit_count", [6, 24, 39, 40, 41, 42, 43, 1000])
 @pytest.mark.parametrize("kind", ["noise", "extremes", "clean"])
 def test_the_path_is_the_likeliest(bit_count, kind):
     generator = np.random.default_rng(bit_count)
@@ -33,15 +35,13 @@ def test_the_path_is_the_likeliest(bit_count, kind):
     assert (2.0 * convolve(decoded) - 1) @ soft == best_metric(soft)
 
 
-@pytest.mark.parametrize("kept", [[1], [1, 1, 1, 0], [1, 1, 1, 0, 0, 1]])
-def test_a_codeword_is_read_off_and_one_wrong_sign_is_noticed(kept):
+@pytest.mark.parametrize("rate", RATES)
+def test_the_inverse_undoes_commpys_encoder_at_every_puncturing(rate):
     generator = np.random.default_rng(4)
-    bits = np.r_[generator.integers(0, 2, 60), [0] * 6].astype(np.uint8)
-    sizes = generator.integers(1, SOFT_LIMIT, 132) * np.resize(kept, 132)
-    soft, read = (sizes * (2 * convolve(bits).astype(int) - 1)).astype(np.int16), 0 * bits
-    assert read_codeword(soft, read) and (read == bits).all()
-    for place in np.flatnonzero(soft):
-        assert not read_codeword(np.where(np.arange(132) == place, -soft, soft), read)
+    bits = np.r_[generator.integers(0, 2, 1000), [0] * 6].astype(np.uint8)
+    sizes = generator.integers(1, SOFT_LIMIT, 2012) * np.resize(rate.puncturing, 2012)
+    soft = (sizes * (2 * conv_encode(bits, TRELLIS, "cont") - 1)).astype(np.int16)
+    assert np.array_equal(invert_code(soft, RATES.index(rate), 1000), bits[:1000])
 
 
 def test_commpy_decodes_the_same_bits():

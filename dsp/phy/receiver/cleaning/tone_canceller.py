@@ -16,6 +16,7 @@ from dsp.phy.receiver.cleaning.backlog import Backlog
 from dsp.phy.receiver.cleaning.tones import LEAST_PEAK, WEIGHT_FLOOR, fit_tones
 from dsp.simd.compiled import kernel, part
 from dsp.simd.lanes import conjugate, fill, load, power, store, total
+from dsp.simd.memory import empty
 
 _SEGMENT = 512
 _COMPARED = 256
@@ -89,19 +90,22 @@ def _replace_unless_louder(row: Samples, cleaned: Samples) -> None:
     for first in range(0, len(row), _CHUNK):
         last, before, after = min(first + _CHUNK, len(row)), 0.0, 0.0
         for index in range(first, last):
-            old, new = row[np.uint64(index)], cleaned[np.uint64(index)]
+            old, new = row[index], cleaned[index]
             before += old.real * old.real + old.imag * old.imag
             after += new.real * new.real + new.imag * new.imag
         if after <= _MOST_RISE * before:
             for index in range(first, last):
-                row[np.uint64(index)] = cleaned[np.uint64(index)]
+                row[index] = cleaned[index]
 
 
 @kernel
 def _follow_tones(row: Samples, steps_rad: FloatArray) -> bool:
     """Subtract the tones and update ``steps_rad``. False if one has gone, or another remains."""
-    amplitudes, powers = np.empty(len(row) // _CHUNK, np.complex128), np.empty(len(row) // _CHUNK)
-    ramp, tone_power = np.empty(_CHUNK, np.complex64), 0.0
+    amplitudes, powers = (
+        empty(len(row) // _CHUNK, np.complex128),
+        empty(len(row) // _CHUNK, np.float64),
+    )
+    ramp, tone_power = empty(_CHUNK, np.complex64), 0.0
     for tone in range(len(steps_rad)):
         for index in range(_CHUNK):
             ramp[index] = np.exp(1j * steps_rad[tone] * index)

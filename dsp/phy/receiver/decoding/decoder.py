@@ -2,27 +2,19 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from dsp.arrays import Samples
-from dsp.phy.header import Header
-from dsp.phy.mapping import HALF_SPACINGS, data_symbols
+from dsp.phy.header import Layout
 from dsp.phy.receiver.decoding.equaliser import equalise
 from dsp.phy.receiver.decoding.payload import Payload, decide
-from dsp.phy.receiver.estimating.baselines import least_squares, spectral_temporal_average
-from dsp.phy.receiver.estimating.channel_filters import TrackerModel
+from dsp.phy.receiver.estimating.baselines import BASELINES
+from dsp.phy.receiver.estimating.channel_filters import TrackerModel, TrackerState, initial_state
 from dsp.phy.receiver.estimating.noise import LEAST_GAP, has_capacity
 from dsp.phy.receiver.estimating.refiner import refine
-from dsp.phy.receiver.estimating.tracker import track_channel, tracker_model
-from dsp.phy.receiver.estimating.training import (
-    PreambleEstimate,
-    TrainingEstimate,
-    alamouti_training,
-)
-from dsp.phy.receiver.estimators import DEFAULT_ESTIMATOR
+from dsp.phy.receiver.estimating.tracker import track_channel
+from dsp.phy.receiver.estimating.training import PreambleEstimate, TrainingEstimate, data_training
 from dsp.phy.receiver.synchronising.demodulator import demodulate_data
+from dsp.simd.compiled import kernel
 
-BASELINES = {"ls": least_squares, "sta": spectral_temporal_average}
 _MOST_PASSES = 4
 # Empirical: a pass that fits the samples hardly better than the one before is the last.
 _LEAST_PROGRESS = 1.02
@@ -38,58 +30,41 @@ class Decoded(NamedTuple):
     """Equalised, ``(symbols, 52)``."""
 
 
+@kernel
 def decode_payload(
-    samples: Samples,
-    preamble: PreambleEstimate,
-    header: Header,
-    estimator: str,
-    bandwidth_hz: float,
+    samples: Samples, preamble: PreambleEstimate, layout: Layout, model: TrackerModel
 ) -> Decoded:
     """Decode the data symbols. Extra work is spent only on a frame whose FCS fails."""
-    training = preamble.training if header.streams == 1 else alamouti_training(samples, preamble)
-    spectra = demodulate_data(samples, preamble.sync, header)
-    if estimator != DEFAULT_ESTIMATOR:
-        return decode_with_baseline(spectra, training, header, estimator)
-    return track_and_refine(spectra, training, header, tracker_model(bandwidth_hz))
-
-
-def is_codeword(decoded: Decoded, header: Header) -> bool:
-    """Whether every value lies at the point that the decoded bits give it.
-
-    The frame then arrived as it was sent, and no further attempt can change its FCS.
-    """
-    payload, spacing = decoded.payload, HALF_SPACINGS[header.rate.bits_per_carrier]
-    if payload.error_power > spacing**2 / 4:
-        return False
-    symbols = data_symbols(payload.psdu, header, payload.scrambler_seed)
-    return bool(np.abs(decoded.values - symbols).max() < spacing)
+    training = data_training(samples, preamble, layout)
+    spectra = demodulate_data(samples, preamble.sync, layout)
+    return track_and_refine(spectra, training, layout, initial_state(training, layout, model))
 
 
 def decode_with_baseline(
-    spectra: Samples, training: TrainingEstimate, header: Header, name: str
+    spectra: Samples, training: TrainingEstimate, layout: Layout, name: str
 ) -> Decoded:
     """One pass with the channel of the baseline ``name``."""
-    channel = BASELINES[name](spectra, training, header)
+    channel = BASELINES[name](spectra, training, layout)
     values, snrs = equalise(spectra, channel)
-    return Decoded(decide(values, snrs, header), channel, values)
+    return Decoded(decide(values, snrs, layout), channel, values)
 
 
+@kernel
 def track_and_refine(
-    spectra: Samples,
-    training: TrainingEstimate,
-    header: Header,
-    model: TrackerModel,
-    signal: Samples | None = None,
+    spectra: Samples, training: TrainingEstimate, layout: Layout, state: TrackerState
 ) -> Decoded:
-    """A pass of the tracker, then decoder-aided ones while the FCS fails and they help."""
-    channel = track_channel(spectra, training, header, model, signal)
-    values, snrs = equalise(spectra, channel)
-    payload = decide(values, snrs, header)
-    if not payload.fcs_ok and has_capacity(snrs, header.rate, LEAST_GAP):
+    """A pass of the tracker from ``state``, then decoder-aided ones while they help the FCS."""
+    channel, values, snrs = track_channel(spectra, state, layout)
+    payload = decide(values, snrs, layout)
+    if not payload.fcs_ok and has_capacity(snrs, layout.rate_index, LEAST_GAP):
         for _ in range(_MOST_PASSES):
-            symbols = data_symbols(payload.psdu, header, payload.scrambler_seed)
-            channel, values, snrs = refine(spectra, channel, symbols, training, header, model)
-            earlier, payload = payload, decide(values, snrs, header)
-            if payload.fcs_ok or payload.carrier_snr < _LEAST_PROGRESS * earlier.carrier_snr:
+            earlier_snr = payload.quality.carrier_snr
+            if payload.fcs_ok or payload.quality.is_codeword:
+                break
+            channel, values, snrs = refine(
+                spectra, channel, payload.symbols, training, layout, state.model
+            )
+            payload = decide(values, snrs, layout)
+            if payload.quality.carrier_snr < _LEAST_PROGRESS * earlier_snr:
                 break
     return Decoded(payload, channel, values)

@@ -12,17 +12,17 @@ Spectra are ``(ports, symbols, 52)`` with noise of power 1, and channels are
 import numpy as np
 
 from dsp.arrays import FloatArray, Samples
-from dsp.phy.numerology import CARRIER_COUNT, PILOTS
-from dsp.phy.scrambler import PILOT_POLARITY
+from dsp.phy.numerology import CARRIER_COUNT
 from dsp.simd.compiled import kernel, part
-from dsp.simd.lanes import Lanes, conjugate, fill, load, power, store, total
+from dsp.simd.lanes import Lanes, Rows, conjugate, fill, load, power, store
+from dsp.simd.memory import empty
 
 
 @kernel
 def equalise(spectra: Samples, channel: Samples) -> tuple[Samples, FloatArray]:
     """Estimates of the sent values, and the SNR of each; both ``(symbols, 52)``."""
-    values = np.empty((spectra.shape[1], CARRIER_COUNT), np.complex64)
-    snrs = np.empty((spectra.shape[1], CARRIER_COUNT), np.float32)
+    values = empty((spectra.shape[1], CARRIER_COUNT), np.complex64)
+    snrs = empty((spectra.shape[1], CARRIER_COUNT), np.float32)
     for symbol in range(spectra.shape[1]):
         value, snr = equalise_symbol(spectra, channel, symbol)
         store(values[symbol], value)
@@ -31,7 +31,7 @@ def equalise(spectra: Samples, channel: Samples) -> tuple[Samples, FloatArray]:
 
 
 @part
-def equalise_symbol(spectra: Samples, channel: Samples, symbol: int) -> tuple[Lanes, Lanes]:
+def equalise_symbol(spectra: Rows, channel: Rows, symbol: int) -> tuple[Lanes, Lanes]:
     """One row of each of ``equalise``'s results."""
     is_pair = channel.shape[1] == 2
     stream = symbol & 1 if is_pair else 0
@@ -50,7 +50,7 @@ def equalise_symbol(spectra: Samples, channel: Samples, symbol: int) -> tuple[La
 
 
 @part
-def spread_symbol(values: Lanes, symbol: int, sent: Samples) -> None:
+def spread_symbol(values: Lanes, symbol: int, sent: Rows) -> None:
     """Enter one symbol's values in ``sent``, ``(streams, symbols, 52)``, as the sender does.
 
     Alamouti sends a pair (a, b) as (a, -b*) on the first stream and (b, a*) on the second.
@@ -64,30 +64,16 @@ def spread_symbol(values: Lanes, symbol: int, sent: Samples) -> None:
 @kernel
 def spread_symbols(symbols: Samples, stream_count: int) -> Samples:
     """What each stream sends, ``(streams, symbols, 52)``."""
-    sent = np.empty((stream_count, len(symbols), CARRIER_COUNT), np.complex64)
+    sent = empty((stream_count, len(symbols), CARRIER_COUNT), np.complex64)
     for symbol in range(len(symbols)):
         spread_symbol(load(symbols[symbol]), symbol, sent)
     return sent
 
 
 @part
-def residual(spectra: Samples, channel: Samples, sent: Samples, port: int, symbol: int) -> Lanes:
+def residual(spectra: Rows, channel: Rows, sent: Rows, port: int, symbol: int) -> Lanes:
     """What ``channel`` and ``sent`` leave unexplained in one symbol of one port."""
     rest = load(spectra[port, symbol])
     for stream in range(len(sent)):
         rest -= load(channel[port, stream, symbol]) * load(sent[stream, symbol])
     return rest
-
-
-@part
-def match_pilots(spectra: Samples, channel: Samples, first: int, sent: Samples) -> complex:
-    """The block's pilots correlated with what ``channel`` makes of them. ``sent`` is scratch."""
-    for symbol in range(first, first + len(sent)):
-        spread_symbol(load(PILOTS) * (PILOT_POLARITY[symbol + 1] + 0j), symbol, sent)
-    match = fill(1e-30 + 0j)
-    for symbol in range(first, first + len(sent)):
-        for port in range(len(spectra)):
-            for stream in range(len(sent)):
-                expected = load(channel[port, stream, symbol]) * load(sent[stream, symbol])
-                match += load(spectra[port, symbol]) * conjugate(expected)
-    return complex(total(match))

@@ -6,28 +6,28 @@ import numpy as np
 
 from dsp.arrays import Samples
 from dsp.phy.header import Header
-from dsp.phy.mapping import data_symbols
-from dsp.phy.numerology import HEADER_SAMPLES, PILOT_COLUMNS, SYMBOL_SAMPLES
+from dsp.phy.numerology import PILOT_COLUMNS, SYMBOL_SAMPLES
 from dsp.phy.receiver.decoding.decoder import (
-    BASELINES,
     Decoded,
     decode_with_baseline,
     track_and_refine,
 )
 from dsp.phy.receiver.decoding.equaliser import equalise
 from dsp.phy.receiver.decoding.payload import decide
+from dsp.phy.receiver.estimating.baselines import BASELINES
 from dsp.phy.receiver.estimating.basis_expansion import fit_channel
-from dsp.phy.receiver.estimating.channel_filters import TrackerModel
+from dsp.phy.receiver.estimating.channel_filters import TrackerModel, initial_state
 from dsp.phy.receiver.estimating.noise import LEAST_GAP, has_capacity, pilot_change, pilot_responses
 from dsp.phy.receiver.estimating.subspace import Subspace, choose_subspace, widen_subspace
-from dsp.phy.receiver.estimating.tracker import tracker_model
+from dsp.phy.receiver.estimating.tracker import tracker_model, train_on_signal
 from dsp.phy.receiver.estimating.training import (
+    SIGNAL_WINDOW,
     PreambleEstimate,
     TrainingEstimate,
-    alamouti_training,
+    data_training,
 )
 from dsp.phy.receiver.repairing.ports import null_per_carrier
-from dsp.phy.receiver.synchronising.demodulator import BACK_OFF, demodulate, demodulate_data
+from dsp.phy.receiver.synchronising.demodulator import demodulate, demodulate_data
 
 # In rad^2 per symbol: at 10 MHz, an oscillator whose line is 1 kHz wide.
 _WIDE_PHASE_NOISE = 0.05
@@ -54,11 +54,10 @@ def robust_attempts(
     samples: Samples, preamble: PreambleEstimate, header: Header, bandwidth_hz: float
 ) -> Iterator[Decoded]:
     """The outcome under each model in turn, the likeliest first."""
-    training = preamble.training if header.streams == 1 else alamouti_training(samples, preamble)
-    spectra = demodulate_data(samples, preamble.sync, header)
+    training = data_training(samples, preamble, header.layout)
+    spectra = demodulate_data(samples, preamble.sync, header.layout)
     if header.streams == 1:
-        first = HEADER_SAMPLES - SYMBOL_SAMPLES + BACK_OFF
-        signal = demodulate(samples, *preamble.sync, first, SYMBOL_SAMPLES, 1)
+        signal = demodulate(samples, preamble.sync, SIGNAL_WINDOW, 0, 1)
     else:
         signal = spectra[:, :0]
     yield from _retrack(spectra, signal, training, header, bandwidth_hz)
@@ -69,7 +68,7 @@ def robust_attempts(
         yield from _retrack(nulled[0], signal[:1, :0], combined, header, bandwidth_hz)
     # The baselines assume next to nothing, and so survive flaws that no model here foresees.
     for name in BASELINES:
-        yield decode_with_baseline(spectra, training, header, name)
+        yield decode_with_baseline(spectra, training, header.layout, name)
 
 
 def _retrack(
@@ -98,7 +97,10 @@ def _retrack(
             responses=responses, subspace=widen_subspace(responses, training.noise)
         )
         model = tracker_model(bandwidth_hz, doppler_hz=_FAST_DOPPLER_HZ)
-        yield (decoded := track_and_refine(spectra, fast, header, model, signal))
+        state = initial_state(fast, header.layout, model)
+        if signal.size:
+            train_on_signal(state, signal, header)
+        yield (decoded := track_and_refine(spectra, fast, header.layout, state))
         if header.streams == 1:
             yield from _refit(spectra, decoded, header, fast.subspace, model)
 
@@ -112,7 +114,7 @@ def _retrack(
         step_variance=training.step_variance + _WIDE_PHASE_NOISE / SYMBOL_SAMPLES**2,
     )
     model = tracker_model(bandwidth_hz, phase_noise=_WIDE_PHASE_NOISE)
-    yield track_and_refine(spectra, wide, header, model)
+    yield track_and_refine(spectra, wide, header.layout, initial_state(wide, header.layout, model))
 
 
 def _refit(
@@ -121,13 +123,14 @@ def _refit(
     """Fit the whole frame's channel and decode, in turns, while the bits still change."""
     payload, channel = decoded.payload, decoded.channel
     for _ in range(_MOST_ROUNDS):
-        sent = data_symbols(payload.psdu, header, payload.scrambler_seed)
-        fitted = fit_channel(spectra, sent, channel[:, 0], subspace, model.doppler_rad)
+        fitted = fit_channel(spectra, payload.symbols, channel[:, 0], subspace, model.doppler_rad)
         if fitted is None:
             return
         channel = fitted.reshape(channel.shape)
         values, snrs = equalise(spectra, channel)
-        earlier, payload = payload, decide(values, snrs, header)
+        earlier, payload = payload, decide(values, snrs, header.layout)
         yield Decoded(payload, channel, values)
-        if payload.psdu == earlier.psdu or not has_capacity(snrs, header.rate, LEAST_GAP):
+        if payload.psdu == earlier.psdu or not has_capacity(
+            snrs, header.layout.rate_index, LEAST_GAP
+        ):
             return

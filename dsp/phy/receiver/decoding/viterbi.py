@@ -5,58 +5,24 @@ With soft values a and b for a step's two coded bits, and those bits as A, B = +
     metric[state] = max over its two predecessors of (metric[predecessor] + A a + B b)
 
 ``dsp.simd.trellis`` runs that recursion. The traceback covers the whole frame.
-
-Where the signs of the soft values spell a codeword, no other path has a greater metric. A strong
-frame is therefore read off by running the encoder backwards, which takes a fraction of the time.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Bits
-from dsp.phy.code import MEMORY, OUTPUTS, STATE_COUNT
+from dsp.phy.code import STATE_COUNT
 from dsp.simd.compiled import kernel, part
-from dsp.simd.trellis import run_steps
+from dsp.simd.memory import empty, zeros
+from dsp.simd.trellis import CYCLE_STEPS, LANES, run_cycles
 
 SOFT_LIMIT = 255
 """Soft values lie within plus and minus this. Positive means 1, and 0 means unknown."""
 
-_LANES = STATE_COUNT // 2
 # Metrics spread by at most 12 branches of 2 * SOFT_LIMIT and gain one such branch per step, so
-# this many steps between normalisations cannot overflow 16 bits.
-_STEPS_PER_RUN = 32
-_UNREACHED = -8192
-_SIGN_PAIRS = 16
-_NO_CODEWORD = _SIGN_PAIRS * STATE_COUNT
-
-
-def _successors() -> NDArray[np.uint16]:
-    """From 16 x state + 4 x sign of a + sign of b to 16 x the next state.
-
-    A sign is 1 for positive, 2 for negative and 0 for unknown.
-    """
-    table = np.full(_NO_CODEWORD, _NO_CODEWORD, np.uint16)
-    for register, (first, second) in enumerate(2 - OUTPUTS.astype(int)):
-        for signs in (4 * first + second, 4 * first, second):
-            table[_SIGN_PAIRS * (register >> 1) + signs] = _SIGN_PAIRS * (register % STATE_COUNT)
-    return table
-
-
-_SUCCESSORS = _successors()
-
-
-@part
-def read_codeword(soft: NDArray[np.int16], bits: Bits) -> bool:
-    """Fill in what ``viterbi`` would return, or give up (False) at the first wrong sign."""
-    state = np.uint64(0)
-    for step in range(len(bits)):
-        first, second = soft[np.uint64(2 * step)], soft[np.uint64(2 * step + 1)]
-        signs = 4 * (first > 0) + 8 * (first < 0) + (second > 0) + 2 * (second < 0)
-        state = np.uint64(_SUCCESSORS[state + np.uint64(signs)])
-        if state == _NO_CODEWORD:
-            return False
-        bits[np.uint64(step)] = state >> np.uint64(4) & np.uint64(1)
-    return bool(state == 0)
+# this many cycles between normalisations cannot overflow 16 bits.
+_CYCLES_PER_RUN = 8
+_HEAD_START = 8192
 
 
 @kernel
@@ -64,19 +30,43 @@ def viterbi(soft: NDArray[np.int16], bit_count: int) -> Bits:
     """The likeliest ``bit_count`` bits that start and end in state 0, from A0 B0 A1 B1 ..."""
     if not 0 <= 2 * bit_count <= len(soft):
         raise ValueError("too few soft values for the number of bits")
-    metrics = np.full(STATE_COUNT, _UNREACHED, np.int16)
-    metrics[0] = 0
-    decisions = np.empty(bit_count, np.uint64)
-    for first in range(0, bit_count, _STEPS_PER_RUN):
-        run_steps(metrics, soft, decisions, first, min(first + _STEPS_PER_RUN, bit_count))
+    step_count = bit_count + -bit_count % CYCLE_STEPS
+    branches, decisions = empty(4 * step_count, np.int16), empty(step_count, np.uint64)
+    metrics, bits = zeros(STATE_COUNT, np.int16), empty(step_count, np.uint8)
+    _find_paths(soft, bit_count, metrics, branches, decisions)
+    _trace_back(decisions, bits)
+    return bits[:bit_count]
 
-    bits = np.empty(bit_count, np.uint8)
-    one = np.uint64(1)
-    # The state is held as its newest bit, which picks a half of the word, and the other five.
-    newest = lane = np.uint64(0)
-    for step in range(bit_count - 1, -1, -1):
-        bits[np.uint64(step)] = newest
-        choices = decisions[np.uint64(step)] >> newest * np.uint64(_LANES)
-        oldest = choices >> lane & one
-        newest, lane = lane & one, lane >> one | oldest << np.uint64(MEMORY - 2)
-    return bits
+
+@part
+def _find_paths(
+    soft: NDArray[np.int16],
+    bit_count: int,
+    metrics: NDArray[np.int16],
+    branches: NDArray[np.int16],
+    decisions: NDArray[np.uint64],
+) -> None:
+    for step in range(bit_count):
+        first, second = soft[2 * step], soft[2 * step + 1]
+        branches[4 * step] = -first - second
+        branches[4 * step + 1] = second - first
+        branches[4 * step + 2] = first - second
+        branches[4 * step + 3] = first + second
+    metrics[0], cycle_count = _HEAD_START, len(decisions) // CYCLE_STEPS
+    for first in range(0, cycle_count, _CYCLES_PER_RUN):
+        run_cycles(metrics, branches, decisions, first, min(first + _CYCLES_PER_RUN, cycle_count))
+    # The steps that only fill the last cycle stay in state 0.
+    for step in range(bit_count, len(decisions)):
+        decisions[step] = 0
+
+
+@part
+def _trace_back(decisions: NDArray[np.uint64], bits: Bits) -> None:
+    one, oldest, lane = np.uint64(1), np.uint64(0), np.uint64(0)
+    for last in range(len(bits) - 1, 0, -CYCLE_STEPS):
+        for swapped in range(CYCLE_STEPS):
+            step, place = last - swapped, np.uint64(swapped)
+            newest = lane >> place & one
+            lane = lane & ~(one << place) | oldest << place
+            oldest = decisions[step] >> newest * np.uint64(LANES) >> lane & one
+            bits[step] = newest

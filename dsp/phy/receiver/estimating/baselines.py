@@ -10,12 +10,11 @@ it from hard decisions X:
 import numpy as np
 
 from dsp.arrays import Samples
-from dsp.phy.header import Header
-from dsp.phy.numerology import CARRIER_COUNT
-from dsp.phy.receiver.decoding.demapper import expect_symbol
+from dsp.phy.header import BITS_PER_CARRIER, Layout
+from dsp.phy.numerology import CARRIER_COUNT, PILOTS
+from dsp.phy.receiver.decoding.demapper import nearest_symbol
 from dsp.phy.receiver.decoding.equaliser import (
     equalise_symbol,
-    match_pilots,
     residual,
     spread_symbol,
 )
@@ -23,33 +22,37 @@ from dsp.phy.receiver.estimating.subspace import carrier_ramp
 from dsp.phy.receiver.estimating.training import TrainingEstimate
 from dsp.phy.scrambler import PILOT_POLARITY
 from dsp.simd.compiled import kernel, part
-from dsp.simd.lanes import Lanes, conjugate, fill, load, power, store
+from dsp.simd.lanes import Lanes, conjugate, fill, load, power, store, total
+from dsp.simd.memory import empty, zeros
 
 # Spectral-temporal averaging with its usual settings, alpha = 2 and beta = 2.
 _STA_UPDATE = 0.5
 _STA_REACH = 2
 _NEIGHBOURS = np.convolve(np.ones(CARRIER_COUNT), np.ones(2 * _STA_REACH + 1), "same").astype("f4")
-# At this SNR a soft decision is a hard one.
-_CERTAIN = 1e9
 
 
-def least_squares(spectra: Samples, training: TrainingEstimate, header: Header) -> Samples:
+def least_squares(spectra: Samples, training: TrainingEstimate, layout: Layout) -> Samples:
     """The long training field's estimate, turned by each symbol's four pilots."""
-    return _estimate(spectra, training, header, update=0.0)
+    return _estimate(spectra, training, layout, update=0.0)
 
 
 def spectral_temporal_average(
-    spectra: Samples, training: TrainingEstimate, header: Header
+    spectra: Samples, training: TrainingEstimate, layout: Layout
 ) -> Samples:
     """As ``least_squares``, then updated from hard decisions, averaged over carriers and time."""
-    return _estimate(spectra, training, header, update=_STA_UPDATE)
+    return _estimate(spectra, training, layout, update=_STA_UPDATE)
+
+
+BASELINES = {"ls": least_squares, "sta": spectral_temporal_average}
 
 
 def _estimate(
-    spectra: Samples, training: TrainingEstimate, header: Header, update: float
+    spectra: Samples, training: TrainingEstimate, layout: Layout, update: float
 ) -> Samples:
-    responses = training.responses.reshape(len(spectra), header.streams, CARRIER_COUNT).copy()
-    return _follow(spectra, responses, header.rate.bits_per_carrier, update, training.subspace[2])
+    responses = training.responses.reshape(len(spectra), layout.streams, CARRIER_COUNT).copy()
+    return _follow(
+        spectra, responses, BITS_PER_CARRIER[layout.rate_index], update, training.subspace[2]
+    )
 
 
 @kernel
@@ -57,19 +60,19 @@ def _follow(
     spectra: Samples, responses: Samples, bits_per_carrier: int, update: float, tilt_rad: float
 ) -> Samples:
     port_count, stream_count, symbol_count = len(spectra), responses.shape[1], spectra.shape[1]
-    channel = np.empty((port_count, stream_count, symbol_count, CARRIER_COUNT), np.complex64)
-    sent = np.empty((stream_count, symbol_count, CARRIER_COUNT), np.complex64)
-    padded = np.zeros(CARRIER_COUNT + 2 * _STA_REACH, np.complex64)
+    channel = empty((port_count, stream_count, symbol_count, CARRIER_COUNT), np.complex64)
+    sent = empty((stream_count, symbol_count, CARRIER_COUNT), np.complex64)
+    padded = zeros(CARRIER_COUNT + 2 * _STA_REACH, np.complex64)
     for first in range(0, symbol_count, stream_count):
         last = first + stream_count
         _turn(responses, 1 + 0j, first, channel)
-        match = match_pilots(spectra, channel, first, sent)
+        match = _match_pilots(spectra, channel, first, sent)
         _turn(responses, np.exp(1j * np.arctan2(match.imag, match.real)), first, channel)
         if update:
             for symbol in range(first, last):
                 values, _ = equalise_symbol(spectra, channel, symbol)
                 polarity = PILOT_POLARITY[symbol + 1]
-                decided, _ = expect_symbol(values, fill(_CERTAIN), bits_per_carrier, polarity)
+                decided = nearest_symbol(values, bits_per_carrier, polarity)
                 spread_symbol(decided, symbol, sent)
             for port in range(port_count):
                 for stream in range(stream_count):
@@ -107,9 +110,23 @@ def _change(
 @part
 def _average_neighbours(response: Lanes, tilt_rad: float, padded: Samples) -> Lanes:
     """Neighbours are averaged without the tilt that the timing puts on them."""
-    tilt = carrier_ramp(0.0, tilt_rad)
+    tilt = carrier_ramp(tilt_rad)
     store(padded[_STA_REACH:], response * conjugate(tilt))
     summed = fill(0j)
     for shift in range(2 * _STA_REACH + 1):
         summed += load(padded[shift:])
     return summed * tilt / load(_NEIGHBOURS)
+
+
+@part
+def _match_pilots(spectra: Samples, channel: Samples, first: int, sent: Samples) -> complex:
+    """The block's pilots correlated with what ``channel`` makes of them. ``sent`` is scratch."""
+    for symbol in range(first, first + len(sent)):
+        spread_symbol(load(PILOTS) * (PILOT_POLARITY[symbol + 1] + 0j), symbol, sent)
+    match = fill(1e-30 + 0j)
+    for symbol in range(first, first + len(sent)):
+        for port in range(len(spectra)):
+            for stream in range(len(sent)):
+                expected = load(channel[port, stream, symbol]) * load(sent[stream, symbol])
+                match += load(spectra[port, symbol]) * conjugate(expected)
+    return complex(total(match))

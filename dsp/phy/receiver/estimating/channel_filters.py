@@ -9,7 +9,10 @@ For each port and stream, on carrier k, with the basis b_r of ``subspace``:
 Phase (frequency offset, phase noise), tilt (sample-clock offset) and every c_r (Doppler) have a
 constant-velocity filter each, decoupled from the others. All ports share phase and tilt. With
 A[k] = sum_r c_r b_r[k], their gradients are 2 sum_k Im(G A*) and 2 sum_k k Im(G A*), and that of
-c_r is sum_k G b_r. Time is counted in symbols.
+c_r is sum_k G b_r. Time is counted in symbols, from the first data symbol.
+
+The tilt and the c_r, here called the paths, change slowly. They are updated from G summed over a
+stretch of symbols, within which each c_r moves at its speed.
 """
 
 from typing import NamedTuple
@@ -17,12 +20,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import FloatArray, Samples
+from dsp.phy.header import Layout
 from dsp.phy.numerology import CARRIER_COUNT, CARRIER_INDICES, FFT_SIZE, SYMBOL_SAMPLES
 from dsp.phy.receiver.estimating.kalman import inflate, observe, predict
 from dsp.phy.receiver.estimating.subspace import BASES, STRENGTHS, carrier_ramp, signal_power
 from dsp.phy.receiver.estimating.training import TrainingEstimate
+from dsp.phy.receiver.synchronising.demodulator import BACK_OFF
 from dsp.simd.compiled import kernel, part
-from dsp.simd.lanes import Lanes, conjugate, fill, join, load, power, store, total
+from dsp.simd.lanes import SPLIT_ROW, conjugate, fill, join, load, power, store, total
+from dsp.simd.memory import empty, zeros
 
 _MEAN_SQUARED_CARRIER = float((CARRIER_INDICES**2).mean())
 _PHASE, _TILT = 0, 1
@@ -37,6 +43,10 @@ _LEAST_FADING = 0.01
 # Empirical. The backward run starts where the forward run ended, but must not count its evidence
 # again, so the covariances grow by this factor.
 _FORGETTING = 30.0
+# Over a stretch of n symbols, process noise q adds q n^3 / 3 to the channel's error. Empirical:
+# this share of the noise's power is harmless.
+_STRETCH_ERROR = 0.002
+_LONGEST_STRETCH = 8
 
 
 class TrackerModel(NamedTuple):
@@ -51,66 +61,90 @@ class TrackerModel(NamedTuple):
 class TrackerState(NamedTuple):
     """A row stands for one stream of one port."""
 
+    model: TrackerModel
     span: int
-    phase_noise: float
+    stride: int
+    """The symbols in a stretch."""
+    times: FloatArray
+    """At which the phase, and the paths, hold."""
     coefficients: Samples
     """``(rows, rank, 2)``: each c_r and its speed."""
     covariances: FloatArray
-    """``(rows, rank, 3)``."""
-    speed_noises: FloatArray
+    """``(rows, rank, 4)``: each filter's covariance, and the process noise of its speed."""
     angles: FloatArray
     """``(2, 2)``: phase and tilt, each with its speed."""
     angle_covariances: FloatArray
-    responses: Samples
-    """``(rows, 52)``: A, as last predicted."""
-    gradients: Samples
-    """``(rows, 52)``: G, summed over the last block."""
+    responses: FloatArray
+    """A split row each: the tilted A, as last predicted."""
+    slopes: FloatArray
+    """Its change per symbol."""
+    gradients: FloatArray
+    """The tilted G, summed over the stretch."""
 
 
 @kernel
-def initial_state(training: TrainingEstimate, model: TrackerModel) -> TrackerState:
+def initial_state(training: TrainingEstimate, layout: Layout, model: TrackerModel) -> TrackerState:
     """The LMMSE estimate from the training, with speeds of 0 and their prior variances."""
     row_count, (span, rank, _) = len(training.responses), training.subspace
-    state = TrackerState(
-        span,
-        model.phase_noise,
-        np.zeros((row_count, rank, 2), np.complex64),
-        np.zeros((row_count, rank, 3)),
-        np.empty((row_count, rank)),
-        np.zeros((2, 2)),
-        np.zeros((2, 3)),
-        np.empty((row_count, CARRIER_COUNT), np.complex64),
-        np.empty((row_count, CARRIER_COUNT), np.complex64),
+    times, rows = empty(2, np.float64), (row_count, *SPLIT_ROW)
+    times[0] = times[1] = (training.time - layout.data_start - BACK_OFF) / SYMBOL_SAMPLES
+    coefficients = zeros((row_count, rank, 2), np.complex64)
+    covariances = zeros((row_count, rank, 4), np.float64)
+    angles, angle_covariances = zeros((2, 2), np.float64), zeros((2, 3), np.float64)
+    stride = _initialise(
+        training, model.doppler_rad, coefficients, covariances, angles, angle_covariances
     )
-    _initialise(state, training, model.doppler_rad)
-    return state
+    return TrackerState(
+        model,
+        span,
+        stride + stride % layout.streams,
+        times,
+        coefficients,
+        covariances,
+        angles,
+        angle_covariances,
+        empty(rows, np.float32),
+        empty(rows, np.float32),
+        empty(rows, np.float32),
+    )
 
 
 @part
-def _initialise(state: TrackerState, training: TrainingEstimate, doppler_rad: float) -> None:
-    responses, noise, (_, _, tilt_rad), step_variance, _ = training
-    span, _, coefficients, covariances, speed_noises, angles, angle_covariances, _, _ = state
+def _initialise(
+    training: TrainingEstimate,
+    doppler_rad: float,
+    coefficients: Samples,
+    covariances: FloatArray,
+    angles: FloatArray,
+    angle_covariances: FloatArray,
+) -> int:
+    """Fill in the filters, and return the longest harmless stretch."""
+    responses, noise, (span, _, tilt_rad), step_variance, _ = training
     # What all paths have in common is the phase filter's work.
     fading = max(1 - STRENGTHS[span, 0] / CARRIER_COUNT, _LEAST_FADING)
-    energy = 0.0
+    energy, speed_share = 0.0, fading * doppler_rad * doppler_rad
     for row in range(len(responses)):
-        response = load(responses[row]) * carrier_ramp(0.0, -tilt_rad)
+        response = load(responses[row]) * carrier_ramp(-tilt_rad)
         mean_power = signal_power(response, noise)
         energy += CARRIER_COUNT * mean_power
         for direction in range(coefficients.shape[1]):
             prior = STRENGTHS[span, direction] * mean_power
             wiener_gain = prior / (prior + noise)
-            coefficients[row, direction, 0] = (
-                total(response * load(BASES[span, direction])) * wiener_gain
+            coefficients[row, direction, 0] = total(
+                response * (load(BASES[span, direction]) * wiener_gain)
             )
             covariances[row, direction, 0] = noise * wiener_gain
-            covariances[row, direction, 2] = prior * fading * doppler_rad**2
-            speed_noises[row, direction] = covariances[row, direction, 2] * doppler_rad
+            covariances[row, direction, 2] = prior * speed_share
+            covariances[row, direction, 3] = prior * speed_share * doppler_rad
     angles[_TILT, 0] = tilt_rad
     angle_covariances[_PHASE, 0] = noise / (2 * energy)
-    angle_covariances[_PHASE, 2] = step_variance * SYMBOL_SAMPLES**2
+    angle_covariances[_PHASE, 2] = step_variance * SYMBOL_SAMPLES * SYMBOL_SAMPLES
     angle_covariances[_TILT, 0] = noise / (2 * energy * _MEAN_SQUARED_CARRIER)
     angle_covariances[_TILT, 2] = _CLOCK_DRIFT
+    process_noise, stride = energy / CARRIER_COUNT * speed_share * doppler_rad, _LONGEST_STRETCH
+    while stride > 1 and process_noise * stride * stride * stride > 3 * _STRETCH_ERROR:
+        stride -= 1
+    return stride
 
 
 @part
@@ -119,81 +153,83 @@ def discount_state(state: TrackerState) -> None:
     for row in range(len(state.covariances)):
         for direction in range(state.covariances.shape[1]):
             inflate(state.covariances[row, direction], _FORGETTING)
-    for angle in (_PHASE, _TILT):
+    for angle in range(2):
         inflate(state.angle_covariances[angle], _FORGETTING)
 
 
 @part
-def predict_state(state: TrackerState, elapsed: float) -> float:
-    """The time update, by ``elapsed`` symbols. Returns the summed variance of all c_r."""
-    span, _, coefficients, covariances, speed_noises, angles, angle_covariances, responses, _ = (
-        state
-    )
-    for angle in (_PHASE, _TILT):
-        angles[angle, 0] += elapsed * angles[angle, 1]
-    predict(angle_covariances[_PHASE], elapsed, state.phase_noise, _FREQUENCY_NOISE)
-    predict(angle_covariances[_TILT], elapsed, _TILT_NOISE, 0.0)
-    error = 0.0
-    for row in range(len(responses)):
-        response = fill(0j)
+def predict_phase(state: TrackerState, time: float) -> None:
+    """The phase's time update."""
+    elapsed, state.times[_PHASE] = time - state.times[_PHASE], time
+    state.angles[_PHASE, 0] += elapsed * state.angles[_PHASE, 1]
+    predict(state.angle_covariances[_PHASE], elapsed, state.model.phase_noise, _FREQUENCY_NOISE)
+
+
+@part
+def observe_phase(state: TrackerState, gradient: float, information: float) -> float:
+    """The phase's measurement update, from sum_k Im(G A*) and J sum_k |A|^2. Returns its step."""
+    return _correct(state.angles[_PHASE], state.angle_covariances[_PHASE], gradient, information)
+
+
+@part
+def predict_paths(state: TrackerState, time: float) -> float:
+    """The paths' time update, to a stretch's middle. Returns the summed variance of all c_r."""
+    coefficients, angles = state.coefficients, state.angles
+    elapsed, state.times[_TILT] = time - state.times[_TILT], time
+    angles[_TILT, 0] += elapsed * angles[_TILT, 1]
+    predict(state.angle_covariances[_TILT], elapsed, _TILT_NOISE, 0.0)
+    error, ramp = 0.0, carrier_ramp(angles[_TILT, 0])
+    for row in range(len(coefficients)):
+        response = slope = fill(0j)
         for direction in range(coefficients.shape[1]):
-            predict(covariances[row, direction], elapsed, 0.0, speed_noises[row, direction])
-            error += covariances[row, direction, 0]
-            coefficients[row, direction, 0] += coefficients[row, direction, 1] * np.float32(elapsed)
-            response += load(BASES[span, direction]) * coefficients[row, direction, 0]
-        store(responses[row], response)
+            covariance, basis = (
+                state.covariances[row, direction],
+                load(BASES[state.span, direction]),
+            )
+            predict(covariance, elapsed, 0.0, covariance[3])
+            error += covariance[0]
+            speed = coefficients[row, direction, 1]
+            coefficients[row, direction, 0] += speed * np.float32(elapsed)
+            response, slope = (
+                response + basis * coefficients[row, direction, 0],
+                slope + basis * speed,
+            )
+        slope = slope + response * join(0.0, load(CARRIER_INDICES) * angles[_TILT, 1])
+        store(state.responses[row], response * ramp)
+        store(state.slopes[row], slope * ramp)
+        store(state.gradients[row], fill(0j))
     return error
 
 
 @part
-def symbol_ramp(angles: FloatArray, offset: int, stream_count: int) -> Lanes:
-    """The turn of each carrier in one symbol of the block, whose middle the state is at."""
-    phase_rad = angles[_PHASE, 0] + angles[_PHASE, 1] * (offset - (stream_count - 1) / 2)
-    # The phase grows without bound, and lanes have only single precision.
-    return carrier_ramp(phase_rad - 2 * np.pi * np.rint(phase_rad / (2 * np.pi)), angles[_TILT, 0])
-
-
-@part
-def observe_phase(state: TrackerState, correlation: complex) -> None:
-    """Take in the pilots' correlation with the predicted channel."""
-    gradient = np.arctan2(correlation.imag, correlation.real) * abs(correlation)
-    _correct(state.angles[_PHASE], state.angle_covariances[_PHASE], gradient, abs(correlation))
-
-
-@part
-def update_state(state: TrackerState, block_symbols: int, certainty: float) -> None:
-    """The measurement update from ``state.gradients``, in sequence: the angles, then each c_r.
+def update_paths(state: TrackerState, length: int, information: float) -> None:
+    """The measurement update from a stretch's gradients, in sequence: the tilt, then each c_r.
 
     The c_r see G - j (phase step + tilt step k) J A, so that no innovation counts twice. The
-    information J is ``block_symbols`` times ``certainty``, which is 1 for known symbols.
+    ``information`` J equals the stretch's ``length`` if its symbols are known.
     """
-    span, _, coefficients, covariances, _, angles, angle_covariances, responses, gradients = state
-    information = block_symbols * certainty
-    phase_gradients, energy = fill(0.0), fill(0.0)
+    coefficients, responses, gradients = state.coefficients, state.responses, state.gradients
+    tilt_gradients, energy, carriers = fill(0.0), fill(0.0), load(CARRIER_INDICES)
     for row in range(len(responses)):
-        response = load(responses[row])
-        phase_gradients += (load(gradients[row]) * conjugate(response)).imag
-        energy += power(response) * information
-    carriers = load(CARRIER_INDICES)
-    turn = _correct(
-        angles[_PHASE], angle_covariances[_PHASE], total(phase_gradients), total(energy)
+        tilt_gradients += (load(gradients[row]) * conjugate(load(responses[row]))).imag
+        energy += power(load(responses[row]))
+    untilt = carrier_ramp(-state.angles[_TILT, 0])
+    step_rad = _correct(
+        state.angles[_TILT],
+        state.angle_covariances[_TILT],
+        np.float64(total(tilt_gradients * carriers)),
+        total(energy * carriers * carriers) * information,
     )
-    tilt = _correct(
-        angles[_TILT],
-        angle_covariances[_TILT],
-        total(phase_gradients * carriers),
-        total(energy * carriers * carriers),
-    )
-    explained = join(0.0, (turn + tilt * carriers) * information)
+    explained = join(0.0, carriers * (step_rad * information))
     for row in range(len(responses)):
-        rest = load(gradients[row]) - load(responses[row]) * explained
+        rest = (load(gradients[row]) - load(responses[row]) * explained) * untilt
         for direction in range(coefficients.shape[1]):
-            gradient = total(rest * load(BASES[span, direction]))
-            value_gain, speed_gain = observe(covariances[row, direction], information)
-            # Once the track is lost, doubtful decisions would overshoot further with every block.
-            gradient *= np.float32(min(1 / (value_gain * block_symbols), 1.0))
-            coefficients[row, direction, 0] += gradient * np.float32(value_gain)
-            coefficients[row, direction, 1] += gradient * np.float32(speed_gain)
+            gradient = total(rest * load(BASES[state.span, direction]))
+            value_gain, speed_gain = observe(state.covariances[row, direction], information)
+            # Once the track is lost, doubtful decisions would overshoot further with every stretch.
+            share = min(1 / (value_gain * length), 1.0)
+            coefficients[row, direction, 0] += gradient * np.float32(share * value_gain)
+            coefficients[row, direction, 1] += gradient * np.float32(share * speed_gain)
 
 
 @part

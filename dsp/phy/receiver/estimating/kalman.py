@@ -37,5 +37,5 @@ def observe(covariance: FloatArray, information: float) -> tuple[float, float]:
 @part
 def inflate(covariance: FloatArray, factor: float) -> None:
     """Trust what has been learnt that many times less."""
-    for index in range(len(covariance)):
+    for index in range(3):
         covariance[index] *= factor

@@ -7,7 +7,7 @@ as does an interferer that starts later. A tone or a gain step within it passes 
 import numpy as np
 
 from dsp.arrays import ComplexArray, FloatArray, IntArray, Samples
-from dsp.phy.header import Header
+from dsp.phy.header import DATA_BITS_PER_SYMBOL, Header, Layout
 from dsp.phy.numerology import (
     CARRIER_COUNT,
     DATA_CARRIER_COUNT,
@@ -19,12 +19,12 @@ from dsp.phy.numerology import (
     SYMBOL_SAMPLES,
     TRAINING_SAMPLES,
 )
-from dsp.phy.rates import SIGNAL_RATE, Rate
 from dsp.phy.receiver.estimating.smoothing import phasors_of
 from dsp.phy.receiver.synchronising.demodulator import BACK_OFF, Synchronisation, demodulate
 from dsp.phy.scrambler import PILOT_POLARITY
 from dsp.simd.compiled import kernel, part
-from dsp.simd.lanes import Lanes, fill, load, power, store, total
+from dsp.simd.lanes import Lanes, fill, load, logarithm, magnitude, power, store, total
+from dsp.simd.memory import empty
 
 FIRST_WINDOW = TRAINING_SAMPLES + BACK_OFF
 """From here on, a window every 80 samples lies within one field: two long ones, SIGNAL, data."""
@@ -50,52 +50,50 @@ _MOST_BIN_SPREAD = 4.0
 _NO_FLOOR = 1e40
 
 
-def has_capacity(snrs: FloatArray, rate: Rate, gap: float) -> bool:
-    """Whether the mean of ``log2(1 + snr / gap)`` over the carriers reaches the ``rate``."""
-    capacity_bits = float(np.log2(1 + snrs / np.float32(gap)).sum()) / snrs.size
-    return capacity_bits * DATA_CARRIER_COUNT > rate.data_bits_per_symbol
+@kernel
+def has_capacity(snrs: FloatArray, rate_index: int, gap: float) -> bool:
+    """Whether the mean of ``log2(1 + snr / gap)`` over ``(symbols, 52)`` reaches the rate."""
+    nats = fill(0.0)
+    for symbol in range(len(snrs)):
+        nats += logarithm(1 + load(snrs[symbol]) * (1 / gap))
+    bits = total(nats) / (snrs.size * np.log(2.0))
+    return bool(bits * DATA_CARRIER_COUNT > DATA_BITS_PER_SYMBOL[rate_index])
 
 
+@kernel
 def noise_explains(
-    samples: Samples, sync: Synchronisation, header: Header | None, reached_snr: float
+    samples: Samples, sync: Synchronisation, layout: Layout, reached_snr: float
 ) -> bool:
-    """Whether white noise is reason enough that a frame, or without ``header`` its SIGNAL, failed.
+    """Whether white noise is reason enough that a frame, or one that ends with SIGNAL, failed.
 
     The noise is that on the empty bins at the band's edges, which tones, distortion and other
     frames hardly reach. ``reached_snr`` is the SNR per carrier that decoding attained.
     """
-    bits = _capacity_bits(samples, *sync, window_count(header), reached_snr)
-    return (
-        bits * DATA_CARRIER_COUNT <= (header.rate if header else SIGNAL_RATE).data_bits_per_symbol
-    )
-
-
-@kernel
-def _capacity_bits(
-    samples: Samples,
-    start: int,
-    step_rad: float,
-    dc: Samples,
-    gains: FloatArray,
-    count: int,
-    reached_snr: float,
-) -> float:
-    """Per carrier, at the gap that the code needs, from some of the frame's ``count`` windows."""
+    count = (layout.sample_count - TRAINING_SAMPLES) // SYMBOL_SAMPLES
     stride = (count + _MOST_WINDOWS - 1) // _MOST_WINDOWS
-    windows = FIRST_WINDOW, stride * SYMBOL_SAMPLES, (count + stride - 1) // stride
-    carriers = demodulate(samples, start, step_rad, dc, gains, *windows)
-    edges = demodulate(samples, start, step_rad + np.pi, dc, gains, *windows)
-    snrs, edge_powers = np.zeros(CARRIER_COUNT, np.float32), np.empty(CARRIER_COUNT, np.float32)
-    for port in range(len(samples)):
-        store(edge_powers, _mean_power(edges[port]))
-        noise = min(_mean_without_tone(edge_powers[_EDGE_FIRST:_EDGE_END]), _TRAINING_MARGIN)
-        store(snrs, load(snrs) + (_mean_power(carriers[port]) - noise) / (noise + 1e-9))
-    fell_short = reached_snr < _LEAST_SNR_SHARE * total(load(snrs)) / CARRIER_COUNT
-    gap, bits = _USUAL_GAP if fell_short else _AMPLE_GAP, 0.0
+    spacing, used = stride * SYMBOL_SAMPLES, (count + stride - 1) // stride
+    turned = Synchronisation(sync.start, sync.step_rad + np.pi, sync.dc, sync.gains)
+    snrs = empty((1, CARRIER_COUNT), np.float32)
+    mean_snr = _measure_snrs(
+        demodulate(samples, sync, FIRST_WINDOW, spacing, used),
+        demodulate(samples, turned, FIRST_WINDOW, spacing, used),
+        snrs[0],
+    )
+    gap = _USUAL_GAP if reached_snr < _LEAST_SNR_SHARE * mean_snr else _AMPLE_GAP
     gap *= _FEW_WINDOWS_MARGIN if count <= _FEW_WINDOWS else 1.0
-    for snr in snrs:
-        bits += np.log2(1 + max(float(snr), 0.0) / gap) / CARRIER_COUNT
-    return bits
+    return not has_capacity(snrs, layout.rate_index, gap)
+
+
+@part
+def _measure_snrs(carriers: Samples, edges: Samples, snrs: FloatArray) -> float:
+    """Fill in each carrier's SNR over all ports, and return their mean."""
+    summed = fill(0.0)
+    for port in range(len(carriers)):
+        store(snrs, _mean_power(edges[port]))
+        noise = min(_mean_without_tone(snrs[_EDGE_FIRST:_EDGE_END]), _TRAINING_MARGIN)
+        summed += (_mean_power(carriers[port]) - noise) / (noise + 1e-9)
+    store(snrs, (summed + magnitude(summed)) * 0.5)
+    return float(total(summed) / CARRIER_COUNT)
 
 
 @part
@@ -110,14 +108,14 @@ def _mean_power(spectra: Samples) -> Lanes:
 def _mean_without_tone(powers: FloatArray) -> float:
     least = np.inf
     for value in powers:
-        least = min(least, value)
+        least = min(least, np.float64(value))
     summed = 0.0
     for value in powers:
-        summed += min(value, _MOST_BIN_SPREAD * least)
+        summed += min(np.float64(value), _MOST_BIN_SPREAD * least)
     return summed / len(powers)
 
 
-@kernel
+@part
 def frame_levels(
     samples: Samples, quiet_from: int, start: int, end: int, gains: FloatArray
 ) -> tuple[float, float]:
@@ -133,8 +131,10 @@ def frame_levels(
             summed += power(load(samples[port, column:], SHORT_PERIOD))
         for column in range(quiet_from, start - FFT_SIZE + 1, FFT_SIZE):
             chunk = load(samples[port, column:], FFT_SIZE)
-            least = min(least, total(power(chunk - total(chunk) / FFT_SIZE)))
-        energy, floor = energy + total(summed), floor + least * gains[port] ** 2
+            least = min(
+                least, np.float64(total(power(chunk - fill(total(chunk), FFT_SIZE) / FFT_SIZE)))
+            )
+        energy, floor = energy + total(summed), floor + least * gains[port] * gains[port]
     return energy / (len(samples) * (end - start)), floor / len(samples)
 
 

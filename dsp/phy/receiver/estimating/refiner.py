@@ -9,15 +9,16 @@ e = snr |equalised - X|^2 averaged over a carrier or a symbol, an outlier's SNR 
 import numpy as np
 
 from dsp.arrays import FloatArray, Samples
-from dsp.phy.header import Header
+from dsp.phy.header import Layout
 from dsp.phy.numerology import CARRIER_COUNT
 from dsp.phy.receiver.decoding.equaliser import equalise, residual, spread_symbols
-from dsp.phy.receiver.estimating.channel_filters import TrackerModel
+from dsp.phy.receiver.estimating.channel_filters import TrackerModel, initial_state
 from dsp.phy.receiver.estimating.subspace import choose_subspace
 from dsp.phy.receiver.estimating.tracker import smooth_channel
 from dsp.phy.receiver.estimating.training import TrainingEstimate
 from dsp.simd.compiled import kernel, part
 from dsp.simd.lanes import conjugate, fill, load, power, store, total
+from dsp.simd.memory import empty, zeros
 
 # Empirical: short enough for the channel to stand still, and enough of them to see it fade.
 _SNAPSHOT_SYMBOLS = 8
@@ -28,32 +29,38 @@ _OUTLIER = 2.0
 _OUTLIER_DEVIATIONS = 4
 
 
+@kernel
 def refine(
     spectra: Samples,
     channel: Samples,
     symbols: Samples,
     training: TrainingEstimate,
-    header: Header,
+    layout: Layout,
     model: TrackerModel,
 ) -> tuple[Samples, Samples, FloatArray]:
     """A better channel, equalised values and SNRs, if most of ``symbols`` are what was sent."""
-    sent = spread_symbols(symbols, header.streams)
     # The whole frame shows paths that had faded, or were lost in noise, during the training.
-    subspace = choose_subspace(*_snapshots(spectra, channel, sent))
-    channel = smooth_channel(spectra, training._replace(subspace=subspace), header, model, sent)
+    length = min(_SNAPSHOT_SYMBOLS, len(symbols))
+    count = min(len(symbols) // length, _MOST_SNAPSHOTS)
+    rows = zeros((count * len(training.responses), CARRIER_COUNT), np.complex64)
+    noise = _snapshots(spectra, channel, spread_symbols(symbols, layout.streams), length, rows)
+    responses, error, _, step_variance, time = training
+    training = TrainingEstimate(responses, error, choose_subspace(rows, noise), step_variance, time)
+
+    channel = smooth_channel(spectra, initial_state(training, layout, model), symbols)
     values, snrs = equalise(spectra, channel)
-    _discount_interference(values, symbols, snrs)
+    by_carrier, by_symbol = zeros(CARRIER_COUNT, np.float32), empty(len(values), np.float32)
+    _discount_interference(values, symbols, snrs, by_carrier, by_symbol)
     return channel, values, snrs
 
 
-@kernel
-def _snapshots(spectra: Samples, channel: Samples, sent: Samples) -> tuple[Samples, float]:
-    """Unsmoothed estimates over a few stretches of the frame, and the power of their errors."""
-    port_count, stream_count, symbol_count = channel.shape[:3]
-    length = min(_SNAPSHOT_SYMBOLS, symbol_count)
-    count = min(symbol_count // length, _MOST_SNAPSHOTS)
-    rows = np.zeros((count * port_count * stream_count, CARRIER_COUNT), np.complex64)
-    noise = fill(0.0)
+@part
+def _snapshots(
+    spectra: Samples, channel: Samples, sent: Samples, length: int, rows: Samples
+) -> float:
+    """Add unsmoothed estimates over a few stretches to ``rows``. Returns their errors' power."""
+    port_count, stream_count, symbol_count, _ = channel.shape
+    count, noise = len(rows) // (port_count * stream_count), fill(0.0)
     for snapshot in range(count):
         first = (symbol_count - length) * snapshot // max(count - 1, 1)
         for symbol in range(first, first + length):
@@ -65,14 +72,18 @@ def _snapshots(spectra: Samples, channel: Samples, sent: Samples) -> tuple[Sampl
                     row = rows[(snapshot * port_count + port) * stream_count + stream]
                     store(row, load(row) + load(channel[port, stream, symbol]) + change)
     # Each row is a sum over its symbols, so the errors of that many add up in it.
-    mean_noise = total(noise) / (count * length * port_count * CARRIER_COUNT)
-    return rows, length * max(mean_noise, 1.0)
+    return length * max(float(total(noise) / (count * length * port_count * CARRIER_COUNT)), 1.0)
 
 
-@kernel
-def _discount_interference(values: Samples, symbols: Samples, snrs: FloatArray) -> None:
+@part
+def _discount_interference(
+    values: Samples,
+    symbols: Samples,
+    snrs: FloatArray,
+    by_carrier: FloatArray,
+    by_symbol: FloatArray,
+) -> None:
     """Lower the SNR of carriers under a tone, and of symbols under a pulse."""
-    by_carrier, by_symbol = np.zeros(CARRIER_COUNT, np.float32), np.empty(len(values), np.float32)
     for symbol in range(len(values)):
         errors = power(load(values[symbol]) - load(symbols[symbol])) * load(snrs[symbol])
         store(by_carrier, load(by_carrier) + errors)

@@ -20,6 +20,7 @@ from dsp.arrays import FloatArray, Samples
 from dsp.phy.numerology import CARRIER_COUNT, CARRIER_INDICES, CARRIERS, FFT_SIZE
 from dsp.simd.compiled import kernel, part
 from dsp.simd.lanes import Lanes, fill, load, phasors, power, store, total
+from dsp.simd.memory import empty
 
 Subspace: TypeAlias = tuple[int, int, float]
 """The span's index, how many of its directions matter, and its middle as a phase per carrier."""
@@ -59,7 +60,7 @@ def choose_subspace(responses: Samples, noise: float) -> Subspace:
 
     ``noise`` is the power of the responses' errors.
     """
-    return _choose(responses, noise, np.empty(_GRID_SIZE, np.float32))
+    return _choose(responses, noise, empty(_GRID_SIZE, np.float32))
 
 
 def widen_subspace(responses: Samples, noise: float) -> Subspace:
@@ -77,9 +78,9 @@ def signal_power(response: Lanes, noise: float) -> float:
 
 
 @part
-def carrier_ramp(phase_rad: float, tilt_rad: float) -> Lanes:
-    """``exp(j (phase + tilt k))`` on each carrier k."""
-    return phasors(load(CARRIER_INDICES) * tilt_rad + phase_rad)
+def carrier_ramp(tilt_rad: float) -> Lanes:
+    """``exp(j tilt k)`` on each carrier k."""
+    return phasors(load(CARRIER_INDICES) * tilt_rad)
 
 
 @part
@@ -96,7 +97,7 @@ def _choose(responses: Samples, noise: float, profile: FloatArray) -> Subspace:
         rank = 1
         while rank < CARRIER_COUNT and STRENGTHS[span, rank] * strongest > _NEGLIGIBLE * noise:
             rank += 1
-        untilt, evidence = carrier_ramp(0.0, -tilt_rad), 0.0
+        untilt, evidence = carrier_ramp(-tilt_rad), 0.0
         for row in range(len(responses)):
             evidence += _evidence(load(responses[row]) * untilt, noise, span, rank)
         if evidence > best_evidence:
@@ -115,7 +116,9 @@ def _evidence(response: Lanes, noise: float, span: int, rank: int) -> float:
     for direction in range(rank):
         coefficient = np.complex128(total(response * load(BASES[span, direction])))
         kept = 1 / (1 + STRENGTHS[span, direction] * snr)
-        explained += (coefficient.real**2 + coefficient.imag**2) * (1 - kept)
+        explained += (coefficient.real * coefficient.real + coefficient.imag * coefficient.imag) * (
+            1 - kept
+        )
         # The root keeps a product of 52 small factors within range.
         shrinkage *= np.sqrt(kept)
     return float(explained / noise + 2 * np.log(shrinkage))

@@ -6,40 +6,34 @@ and backwards, and weighs the two predictions by their variances,
 
     H = (P_b H_f + P_f H_b) / (P_f + P_b)
 
-A block is as many symbols as there are streams.
+A block is as many symbols as there are streams. The phase is updated after every block, and the
+other filters after every stretch of ``TrackerState.stride`` symbols.
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp.arrays import FloatArray, Samples
-from dsp.phy.header import Header
+from dsp.phy.header import BITS_PER_CARRIER, Header, Layout
 from dsp.phy.mapping import signal_symbol
-from dsp.phy.numerology import CARRIER_COUNT, SYMBOL_SAMPLES
+from dsp.phy.numerology import CARRIER_COUNT, PILOTS, SYMBOL_SAMPLES
 from dsp.phy.receiver.decoding.demapper import expect_symbol
-from dsp.phy.receiver.decoding.equaliser import (
-    equalise_symbol,
-    match_pilots,
-    residual,
-    spread_symbol,
-)
+from dsp.phy.receiver.decoding.equaliser import equalise_symbol, residual, spread_symbol
 from dsp.phy.receiver.estimating.channel_filters import (
     TrackerModel,
     TrackerState,
     discount_state,
-    initial_state,
     observe_phase,
-    predict_state,
-    symbol_ramp,
-    update_state,
+    predict_paths,
+    predict_phase,
+    update_paths,
 )
-from dsp.phy.receiver.estimating.subspace import Subspace
-from dsp.phy.receiver.estimating.training import TrainingEstimate
-from dsp.phy.receiver.synchronising.demodulator import BACK_OFF
 from dsp.phy.scrambler import PILOT_POLARITY
 from dsp.simd.compiled import kernel, part
-from dsp.simd.lanes import Lanes, conjugate, fill, load, store, total
+from dsp.simd.lanes import SPLIT_ROW, Lanes, conjugate, fill, join, load, phasor, store, total
+from dsp.simd.memory import empty
 
 # Empirical. For scale: the paths of the highway models are shifted by 500 to 900 Hz at most.
 _DOPPLER_HZ = 400.0
@@ -50,6 +44,30 @@ _STEADY_PHASE_NOISE = 1e-4
 _LEAST_CERTAINTY = 0.15
 
 
+class Track(NamedTuple):
+    """The channel through a frame, and the frame as seen through it."""
+
+    channel: Samples
+    """``(ports, streams, symbols, 52)``."""
+    values: Samples
+    """Equalised, ``(symbols, 52)``."""
+    snrs: FloatArray
+    """Of each value."""
+
+
+class _Block(NamedTuple):
+    """One block without its common phase, as split rows."""
+
+    received: FloatArray
+    """By port and symbol."""
+    gains: FloatArray
+    """By port, stream and symbol."""
+    values: FloatArray
+    """Equalised, by symbol."""
+    sent: FloatArray
+    """E[X], by stream and symbol."""
+
+
 @functools.cache
 def tracker_model(
     bandwidth_hz: float, doppler_hz: float = _DOPPLER_HZ, phase_noise: float = _STEADY_PHASE_NOISE
@@ -58,207 +76,202 @@ def tracker_model(
     return TrackerModel(2 * np.pi * doppler_hz * SYMBOL_SAMPLES / bandwidth_hz, phase_noise)
 
 
-def track_channel(
-    spectra: Samples,
-    training: TrainingEstimate,
-    header: Header,
-    model: TrackerModel,
-    signal: Samples | None = None,
-) -> Samples:
-    """The channel ``(ports, streams, symbols, 52)`` under ``spectra``, ``(ports, symbols, 52)``.
+@kernel
+def track_channel(spectra: Samples, state: TrackerState, layout: Layout) -> Track:
+    """Follow the channel under ``spectra``, ``(ports, symbols, 52)``, from ``state`` on."""
+    unknown = empty((0, CARRIER_COUNT), np.complex64)
+    return _filter(state, spectra, unknown, BITS_PER_CARRIER[layout.rate_index], 1)[0]
 
-    The spectrum of a standard frame's ``signal`` field, ``(ports, 1, 52)``, serves as further
-    training: it shows how fast each path moves before the first decision is due.
+
+def train_on_signal(state: TrackerState, signal: Samples, header: Header) -> None:
+    """Take in the spectrum of a standard frame's SIGNAL, ``(ports, 1, 52)``, as further training.
+
+    It shows how fast each path moves before the first decision is due.
     """
-    lead, bits_per_carrier = _lead(training, header), header.rate.bits_per_carrier
-    if signal is not None and signal.size:
-        state = _state_after(signal, training, model, lead - 1, signal_symbol(header)[None, None])
-        return _track_from(state, spectra, 1.0, bits_per_carrier)
-    # Plain tuples reach a kernel several microseconds sooner than named ones.
-    return _track(spectra, training[:], model[:], lead, bits_per_carrier)
+    state.times[:] += 1
+    _filter(state, signal, signal_symbol(header)[None], 1, 1)
+    state.times[:] -= 1
 
 
-def smooth_channel(
-    spectra: Samples, training: TrainingEstimate, header: Header, model: TrackerModel, sent: Samples
-) -> Samples:
-    """As ``track_channel``, given what was ``sent``, ``(streams, symbols, 52)``.
+@kernel
+def smooth_channel(spectra: Samples, state: TrackerState, symbols: Samples) -> Samples:
+    """The channel ``(ports, streams, symbols, 52)``, given the ``symbols`` that were sent.
 
-    Each symbol's channel comes from the symbols before and after it. The symbol itself has no say
+    Each stretch's channel comes from the symbols before and after it. The stretch itself has no say
     but in the phase, so a wrong decision cannot confirm itself.
     """
-    return _smooth(spectra, training, model, _lead(training, header), sent)
-
-
-def _lead(training: TrainingEstimate, header: Header) -> float:
-    """Symbols from the training to the middle of the first block."""
-    first = (header.data_start + BACK_OFF - training.time) / SYMBOL_SAMPLES
-    return first + (header.streams - 1) / 2
-
-
-@kernel
-def _track(
-    spectra: Samples,
-    training: tuple[Samples, float, Subspace, float, int],
-    model: tuple[float, float],
-    lead: float,
-    bits_per_carrier: int,
-) -> Samples:
-    state = initial_state(TrainingEstimate(*training), TrackerModel(*model))
-    return _track_from(state, spectra, lead, bits_per_carrier)
+    forward, forward_variances = _filter(state, spectra, symbols, 1, 1)
+    discount_state(state)
+    backward, backward_variances = _filter(state, spectra, symbols, 1, -1)
+    _merge(forward.channel, forward_variances, backward.channel, backward_variances)
+    return forward.channel
 
 
 @kernel
-def _state_after(
-    spectra: Samples, training: TrainingEstimate, model: TrackerModel, lead: float, sent: Samples
-) -> TrackerState:
-    state = initial_state(training, model)
-    channel = np.empty((len(spectra), *sent.shape), np.complex64)
-    # A literal True would compile the filter a second time.
-    forwards = len(sent) > 0
-    _filter_known(state, spectra, lead, forwards, sent, channel, np.empty(spectra.shape[1]))
-    return state
+def _filter(
+    state: TrackerState, spectra: Samples, known: Samples, bits_per_carrier: int, direction: int
+) -> tuple[Track, FloatArray]:
+    """One run through the frame, and the variance of each symbol's prediction.
 
-
-@kernel
-def _track_from(
-    state: TrackerState, spectra: Samples, lead: float, bits_per_carrier: int
-) -> Samples:
-    port_count, symbol_count, _ = spectra.shape
-    stream_count = len(state.responses) // port_count
-    sent = np.empty((stream_count, symbol_count, CARRIER_COUNT), np.complex64)
-    channel = np.empty((port_count, stream_count, symbol_count, CARRIER_COUNT), np.complex64)
-    _filter_decided(state, spectra, lead, bits_per_carrier, sent, channel)
-    return channel
-
-
-@kernel
-def _smooth(
-    spectra: Samples, training: TrainingEstimate, model: TrackerModel, lead: float, sent: Samples
-) -> Samples:
-    port_count, symbol_count, _ = spectra.shape
-    state = initial_state(training, model)
-    channels = np.empty((2, port_count, len(sent), symbol_count, CARRIER_COUNT), np.complex64)
-    variances = np.empty((2, symbol_count))
-    for run in range(2):
-        _filter_known(state, spectra, lead, run == 0, sent, channels[run], variances[run])
-    _merge(channels, variances)
-    return channels[0]  # type: ignore[no-any-return]
+    It decides on the symbols itself if ``known`` is empty. ``direction`` is 1 or -1.
+    """
+    ports, symbols, _ = spectra.shape
+    streams = len(state.responses) // ports
+    track = Track(
+        empty((ports, streams, symbols, CARRIER_COUNT), np.complex64),
+        empty((symbols, CARRIER_COUNT), np.complex64),
+        empty((symbols, CARRIER_COUNT), np.float32),
+    )
+    block = _Block(
+        empty((ports, streams, *SPLIT_ROW), np.float32),
+        empty((ports, streams, streams, *SPLIT_ROW), np.float32),
+        empty((streams, *SPLIT_ROW), np.float32),
+        empty((streams, streams, *SPLIT_ROW), np.float32),
+    )
+    variances = empty(symbols, np.float64)
+    _run(state, block, spectra, known, bits_per_carrier, direction, track, variances)
+    return track, variances
 
 
 @part
-def _filter_decided(
+def _run(
     state: TrackerState,
+    block: _Block,
     spectra: Samples,
-    lead: float,
+    known: Samples,
     bits_per_carrier: int,
-    sent: Samples,
-    channel: Samples,
-) -> None:
-    """Fill in ``channel``, and ``sent`` with the soft decisions."""
-    for first in range(0, spectra.shape[1], len(sent)):
-        predict_state(state, float(len(sent)) if first else lead)
-        _write_channel(state, first, channel)
-        if state.phase_noise > _STEADY_PHASE_NOISE:
-            # The phase may have moved too far for decisions to find it; pilots always can.
-            observe_phase(state, match_pilots(spectra, channel, first, sent))
-            _write_channel(state, first, channel)
-        variance, certainty = _decide(spectra, channel, first, bits_per_carrier, sent)
-        _find_gradients(spectra, channel, sent, first, variance, state)
-        update_state(state, len(sent), certainty)
-        # Phase noise cannot be predicted, so the block's own view of its phase is used.
-        _write_channel(state, first, channel)
-
-
-@part
-def _filter_known(
-    state: TrackerState,
-    spectra: Samples,
-    lead: float,
-    forwards: bool,
-    sent: Samples,
-    channel: Samples,
+    direction: int,
+    track: Track,
     variances: FloatArray,
 ) -> None:
-    """Fill in ``channel`` as predicted for each symbol, and the variance of its error."""
-    symbol_count, stream_count = spectra.shape[1], len(sent)
-    elapsed = lead if forwards else 0.0
-    if not forwards:
-        discount_state(state)
-    for block in range(0, symbol_count, stream_count):
-        first = block if forwards else symbol_count - stream_count - block
-        variance = predict_state(state, elapsed)
-        elapsed = stream_count if forwards else -stream_count
-        for symbol in range(first, first + stream_count):
-            variances[symbol] = variance
-        _write_channel(state, first, channel)
-        _find_gradients(spectra, channel, sent, first, fill(0.0), state)
-        update_state(state, stream_count, 1.0)
-        _write_channel(state, first, channel)
+    symbol_count, streams = spectra.shape[1], len(block.sent)
+    for done in range(0, symbol_count, state.stride):
+        length = min(state.stride, symbol_count - done)
+        start = done if direction > 0 else symbol_count - done - length
+        middle = start + (length - 1) / 2
+        error, information = predict_paths(state, middle), 0.0
+        for step in range(0, length, streams):
+            first = start + (step if direction > 0 else length - streams - step)
+            predict_phase(state, first + (streams - 1) / 2)
+            if state.model.phase_noise > _STEADY_PHASE_NOISE and not len(known):
+                # The phase may have moved too far for decisions to find it; pilots always can.
+                _load_block(state, spectra, first, middle, block)
+                _follow_pilots(state, block, first)
+            turn, spin = _load_block(state, spectra, first, middle, block)
+            variance, certainty, step_rad = _decide(
+                state, block, first, known, bits_per_carrier, track
+            )
+            _add_gradients(state, block, join(variance, step_rad * certainty * streams))
+            # Phase noise cannot be predicted, so the block's own view of its phase is used.
+            _write_block(block, first, turn, spin, phasor(step_rad), track)
+            information += certainty * streams
+            variances[first] = variances[first + streams - 1] = error
+        update_paths(state, length, information)
 
 
 @part
-def _write_channel(state: TrackerState, first: int, channel: Samples) -> None:
-    stream_count = channel.shape[1]
-    for offset in range(stream_count):
-        ramp = symbol_ramp(state.angles, offset, stream_count)
-        for port in range(len(channel)):
-            for stream in range(stream_count):
-                response = load(state.responses[port * stream_count + stream])
-                store(channel[port, stream, first + offset], response * ramp)
+def _load_block(
+    state: TrackerState, spectra: Samples, first: int, middle: float, block: _Block
+) -> tuple[complex, complex]:
+    """Fill in what was received and the gains. Returns the phasor that was taken out of the first
+    symbol, and in a pair its turn to the second.
+    """
+    streams, (phase_rad, speed_rad) = len(block.sent), state.angles[0]
+    turn = phasor(phase_rad - speed_rad * (streams - 1) / 2)
+    spin = phasor(speed_rad) if streams > 1 else turn
+    for symbol in range(streams):
+        undo = (turn * spin if symbol else turn).conjugate()
+        for port in range(len(spectra)):
+            store(block.received[port, symbol], load(spectra[port, first + symbol]) * undo)
+            for stream in range(streams):
+                row = port * streams + stream
+                drift = load(state.slopes[row]) * (first + symbol - middle)
+                store(block.gains[port, stream, symbol], load(state.responses[row]) + drift)
+    return turn, spin
+
+
+@part
+def _follow_pilots(state: TrackerState, block: _Block, first: int) -> None:
+    match = 1e-30 + 0j
+    for symbol in range(len(block.sent)):
+        values, snrs = equalise_symbol(block.received, block.gains, symbol)
+        match += total(values * (snrs * load(PILOTS))) * PILOT_POLARITY[first + symbol + 1]
+    observe_phase(state, np.arctan2(match.imag, match.real) * abs(match), abs(match))
 
 
 @part
 def _decide(
-    spectra: Samples, channel: Samples, first: int, bits_per_carrier: int, sent: Samples
-) -> tuple[Lanes, float]:
-    """Enter a block's soft decisions in ``sent``.
+    state: TrackerState,
+    block: _Block,
+    first: int,
+    known: Samples,
+    bits_per_carrier: int,
+    track: Track,
+) -> tuple[Lanes, float, float]:
+    """Fill in the block's values and what was sent, and update the phase.
 
-    Returns their summed variance, and the share of a known block's information that they carry.
+    Returns the decisions' summed variance, the share of a known block's information that they
+    carry, and the step of the phase.
     """
-    summed, snr = fill(0.0), fill(0.0)
-    for symbol in range(first, first + len(sent)):
-        values, snr = equalise_symbol(spectra, channel, symbol)
-        mean, variance = expect_symbol(values, snr, bits_per_carrier, PILOT_POLARITY[symbol + 1])
-        spread_symbol(mean, symbol, sent)
-        summed += variance
-    uncertainty, weight = snr * summed, total(snr) * len(sent)
-    return summed, max(
-        (1 - total(uncertainty) / weight) * (1 - total(snr * uncertainty) / weight),
+    summed, snrs, gradients, streams = fill(0.0), fill(0.0), fill(0.0), len(block.sent)
+    for symbol in range(streams):
+        values, snrs = equalise_symbol(block.received, block.gains, symbol)
+        store(block.values[symbol], values)
+        store(track.snrs[first + symbol], snrs)
+        if len(known):
+            mean = load(known[first + symbol])
+        else:
+            polarity = PILOT_POLARITY[first + symbol + 1]
+            mean, variance = expect_symbol(values, snrs, bits_per_carrier, polarity)
+            summed += variance
+        spread_symbol(mean, symbol, block.sent)
+        gradients += (values * conjugate(mean)).imag * snrs
+    uncertainty, weight = snrs * summed, np.float64(total(snrs) * streams)
+    certainty = max(
+        (1 - total(uncertainty) / weight) * (1 - total(snrs * uncertainty) / weight),
         _LEAST_CERTAINTY,
     )
+    return summed, certainty, observe_phase(state, np.float64(total(gradients)), weight * certainty)
 
 
 @part
-def _find_gradients(
-    spectra: Samples,
-    channel: Samples,
-    sent: Samples,
-    first: int,
-    variance: Lanes,
-    state: TrackerState,
+def _add_gradients(state: TrackerState, block: _Block, discount: Lanes) -> None:
+    """``discount`` times the gains is what the decisions' variance and the phase's step explain."""
+    streams = len(block.sent)
+    for port in range(len(block.received)):
+        for stream in range(streams):
+            row = state.gradients[port * streams + stream]
+            gradient = load(row) - load(block.gains[port, stream, 0]) * discount
+            for symbol in range(streams):
+                innovation = residual(block.received, block.gains, block.sent, port, symbol)
+                gradient += innovation * conjugate(load(block.sent[stream, symbol]))
+            store(row, gradient)
+
+
+@part
+def _write_block(
+    block: _Block, first: int, turn: complex, spin: complex, step: complex, track: Track
 ) -> None:
-    stream_count, gradients = len(sent), state.gradients
-    for row in range(len(gradients)):
-        store(gradients[row], load(state.responses[row]) * -variance)
-    for offset in range(stream_count):
-        derotation = conjugate(symbol_ramp(state.angles, offset, stream_count))
-        for port in range(len(spectra)):
-            innovation = residual(spectra, channel, sent, port, first + offset) * derotation
-            for stream in range(stream_count):
-                gradient = gradients[port * stream_count + stream]
-                store(
-                    gradient,
-                    load(gradient) + innovation * conjugate(load(sent[stream, first + offset])),
-                )
+    for symbol in range(len(block.sent)):
+        store(track.values[first + symbol], load(block.values[symbol]) * step.conjugate())
+        for port in range(len(block.received)):
+            for stream in range(len(block.sent)):
+                gains = load(block.gains[port, stream, symbol]) * (turn * step)
+                store(track.channel[port, stream, first + symbol], gains)
+        turn *= spin
 
 
 @part
-def _merge(channels: Samples, variances: FloatArray) -> None:
+def _merge(
+    forward: Samples,
+    forward_variances: FloatArray,
+    backward: Samples,
+    backward_variances: FloatArray,
+) -> None:
     """Average the backward run into the forward one, each by its reliability."""
-    for symbol in range(variances.shape[1]):
-        share = variances[0, symbol] / (variances[0, symbol] + variances[1, symbol])
-        for port in range(channels.shape[1]):
-            for stream in range(channels.shape[2]):
-                forward = load(channels[0, port, stream, symbol])
-                backward = load(channels[1, port, stream, symbol])
-                store(channels[0, port, stream, symbol], forward + (backward - forward) * share)
+    for symbol in range(len(forward_variances)):
+        share = forward_variances[symbol] / (forward_variances[symbol] + backward_variances[symbol])
+        for port in range(len(forward)):
+            for stream in range(forward.shape[1]):
+                row = forward[port, stream, symbol]
+                store(row, load(row) + (load(backward[port, stream, symbol]) - load(row)) * share)

@@ -12,11 +12,12 @@ weighted least-squares line through the phases of four training windows.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dsp.arrays import ComplexArray, FloatArray, Samples
+from dsp.arrays import Bits, ComplexArray, FloatArray, Samples
 from dsp.phy.code import convolve
-from dsp.phy.fft import spectrum
-from dsp.phy.header import SIGNAL_BITS, Header, parse_header
+from dsp.phy.header import SIGNAL_BITS, Header, Layout, parse_header
+from dsp.phy.mapping import SIGNAL_RATE_INDEX
 from dsp.phy.numerology import CARRIER_COUNT, FFT_SIZE, HEADER_SAMPLES
 from dsp.phy.preamble import (
     ALAMOUTI_PREAMBLE_DELAY,
@@ -25,8 +26,7 @@ from dsp.phy.preamble import (
     SHORT_TRAINING,
     delay_response,
 )
-from dsp.phy.rates import SIGNAL_RATE
-from dsp.phy.receiver.decoding.demapper import soft_bits, soft_sources
+from dsp.phy.receiver.decoding.demapper import soft_bits
 from dsp.phy.receiver.decoding.equaliser import equalise
 from dsp.phy.receiver.decoding.viterbi import viterbi
 from dsp.phy.receiver.estimating.subspace import (
@@ -43,16 +43,18 @@ from dsp.phy.receiver.synchronising.demodulator import (
     Synchronisation,
     demodulate,
     limit,
-    period_ramp,
 )
 from dsp.simd.compiled import kernel, part
 from dsp.simd.lanes import Lanes, conjugate, fill, load, power, store, total
+from dsp.simd.memory import empty, zeros
 
-# Two windows of short training, two of long training, and SIGNAL.
-_WINDOWS = np.array([32, 96, 192, 256, 336]) - BACK_OFF
-_FIRST_LONG, _SECOND_LONG, _SIGNAL = 2, 3, 4
+# Two windows of short training, and two of long training.
+_WINDOWS = np.array([32, 96, 192, 256]) - BACK_OFF
+_SHORT_WINDOW, _LONG_WINDOW = _WINDOWS[::2].tolist()
+_LONG_SAMPLES = 2 * FFT_SIZE
 _KNOWN = np.array([SHORT_TRAINING, SHORT_TRAINING, LONG_TRAINING, LONG_TRAINING])
-_SIGNAL_SOURCES = soft_sources(SIGNAL_RATE)
+_LONG_SIGNS = LONG_TRAINING.real.copy()
+SIGNAL_WINDOW = HEADER_SAMPLES - FFT_SIZE - BACK_OFF
 _ALAMOUTI_WINDOW = HEADER_SAMPLES + LONG_GUARD_SAMPLES - BACK_OFF
 _UNDO_ALAMOUTI_DELAY = delay_response(-ALAMOUTI_PREAMBLE_DELAY)
 
@@ -85,114 +87,128 @@ class PreambleEstimate(NamedTuple):
 
     sync: Synchronisation
     training: TrainingEstimate
-    header: Header | None
-    """``None`` if SIGNAL is not valid."""
+    signal_word: int
+    """SIGNAL as it was decoded, with its first bit lowest."""
     signal_agreement: float
     """How SIGNAL's soft bits correlate with what they were decoded to: 1 if none was wrong."""
 
+    @property
+    def header(self) -> Header | None:
+        """``None`` if SIGNAL is not valid."""
+        return parse_header(self.signal_word)
 
+
+@kernel
 def estimate_preamble(
     samples: Samples, start: int, step_rad: float, dc: Samples
 ) -> PreambleEstimate:
     """Measure the training fields of a frame that the synchroniser has found, and decode SIGNAL."""
-    gains, responses, subspace, correction, variance, word, agreement = _estimate(
-        samples, start, step_rad, dc
+    port_count = len(samples)
+    gains, responses = (
+        zeros(port_count, np.float64),
+        empty((port_count, CARRIER_COUNT), np.complex64),
     )
-    return PreambleEstimate(
-        Synchronisation(start, step_rad + correction, dc, gains),
-        TrainingEstimate(responses, _RESPONSE_NOISE, subspace, variance, PHASE_REFERENCE),
-        parse_header(word),
-        agreement,
-    )
+    _normalise(samples, start, gains)
+    sync = Synchronisation(start, step_rad, dc, gains)
+    short = demodulate(samples, sync, _SHORT_WINDOW, FFT_SIZE, 2)
+    long = demodulate(samples, sync, _LONG_WINDOW, FFT_SIZE, 2)
+    _least_squares(short, long, gains, responses)
+    subspace = choose_subspace(responses, _RESPONSE_NOISE)
+    channel = empty((port_count, 1, 1, CARRIER_COUNT), np.complex64)
+    correlations = zeros(len(_WINDOWS), np.complex128)
+    _correlate(short, long, responses, subspace, channel, correlations)
+    correction, variance = _fit_frequency(correlations)
+
+    sync = Synchronisation(start, step_rad + correction, dc, gains)
+    values, snrs = equalise(demodulate(samples, sync, SIGNAL_WINDOW, 0, 1), channel)
+    soft = soft_bits(values, snrs, SIGNAL_RATE_INDEX)
+    bits = viterbi(soft, SIGNAL_BITS)
+    word, agreement = _read_bits(bits, convolve(bits), soft)
+    training = TrainingEstimate(responses, _RESPONSE_NOISE, subspace, variance, PHASE_REFERENCE)
+    return PreambleEstimate(sync, training, word, agreement)
 
 
-def alamouti_training(samples: Samples, preamble: PreambleEstimate) -> TrainingEstimate:
-    """The two channels, from the first long field (their sum) and the second (the difference)."""
+@kernel
+def data_training(samples: Samples, preamble: PreambleEstimate, layout: Layout) -> TrainingEstimate:
+    """The training of each stream. Alamouti's two long fields give their sum and difference."""
     first = preamble.training
-    spectra = demodulate(samples, *preamble.sync, _ALAMOUTI_WINDOW, FFT_SIZE, 2)
-    difference = (spectra[:, 0] + spectra[:, 1]) * LONG_TRAINING / 2
-    responses = np.empty((2 * len(difference), CARRIER_COUNT), np.complex64)
-    responses[0::2] = (first.responses + difference) / 2
-    responses[1::2] = (first.responses - difference) / 2 * _UNDO_ALAMOUTI_DELAY
-    noise = first.noise / 2
-    time = (first.time + _ALAMOUTI_WINDOW + FFT_SIZE // 2) // 2
+    if layout.streams == 1:
+        return first
+    spectra = demodulate(samples, preamble.sync, _ALAMOUTI_WINDOW, FFT_SIZE, 2)
+    responses = empty((2 * len(spectra), CARRIER_COUNT), np.complex64)
+    _part_streams(first.responses, spectra, responses)
+    noise, time = first.noise / 2, (first.time + _ALAMOUTI_WINDOW + FFT_SIZE // 2) // 2
     return TrainingEstimate(
         responses, noise, choose_subspace(responses, noise), first.step_variance, time
     )
 
 
-@kernel
-def _estimate(
-    samples: Samples, start: int, step_rad: float, dc: Samples
-) -> tuple[FloatArray, Samples, Subspace, float, float, int, float]:
-    spectra, gains, responses = _least_squares(samples, start, step_rad, dc)
-    span, rank, tilt_rad = choose_subspace(responses, _RESPONSE_NOISE)
-    signal, channel, correction, variance = _fit(spectra, responses, span, rank, tilt_rad)
-    values, snrs = equalise(signal, channel)
-    soft = soft_bits(values, snrs, _SIGNAL_SOURCES.copy(), 1)
-    bits = viterbi(soft, SIGNAL_BITS)
-    word, agreeing, weight = 0, 0, 1
-    for index, bit in enumerate(bits):
-        word |= int(bit) << index
-    for index, bit in enumerate(convolve(bits)):
-        agreeing, weight = (
-            agreeing + (soft[index] if bit else -soft[index]),
-            weight + abs(soft[index]),
-        )
-    return gains, responses, (span, rank, tilt_rad), correction, variance, word, agreeing / weight
+@part
+def _part_streams(sums: Samples, spectra: Samples, responses: Samples) -> None:
+    for port in range(len(sums)):
+        half, periods = load(sums[port]) * 0.5, load(spectra[port, 0]) + load(spectra[port, 1])
+        difference = periods * (load(_LONG_SIGNS) * 0.25)
+        store(responses[2 * port], half + difference)
+        store(responses[2 * port + 1], (half - difference) * load(_UNDO_ALAMOUTI_DELAY))
 
 
-@kernel
-def _least_squares(
-    samples: Samples, start: int, step_rad: float, dc: Samples
-) -> tuple[Samples, FloatArray, Samples]:
-    """The windows' spectra with noise of power 1, the gains that make it so, and the responses."""
-    spectra = np.empty((len(samples), len(_WINDOWS), CARRIER_COUNT), np.complex64)
-    gains = np.zeros(len(samples))
-    responses = np.empty((len(samples), CARRIER_COUNT), np.complex64)
-    ramp = period_ramp(step_rad)
+@part
+def _normalise(samples: Samples, start: int, gains: FloatArray) -> None:
+    """First gains, which keep the spectra clear of the demodulator's limit at any scale."""
     for port in range(len(samples)):
-        for window in range(len(_WINDOWS)):
-            period = load(samples[port, start + _WINDOWS[window] :], FFT_SIZE) - dc[port]
-            turn = np.exp(-1j * step_rad * (_WINDOWS[window] - PHASE_REFERENCE))
-            store(spectra[port, window], spectrum(period * ramp * turn))
-        first, second = load(spectra[port, _FIRST_LONG]), load(spectra[port, _SECOND_LONG])
+        energy = total(power(load(samples[port, start + _LONG_WINDOW :], _LONG_SAMPLES)))
+        gains[port] = 1 / np.sqrt(np.float64(energy)) if energy > 1e-36 else 0.0
+
+
+@part
+def _least_squares(short: Samples, long: Samples, gains: FloatArray, responses: Samples) -> None:
+    """Scale the gains and the spectra to noise of power 1, and fill in the responses."""
+    for port in range(len(gains)):
+        first, second = load(long[port, 0]), load(long[port, 1])
         energy = total(power(first) + power(second))
-        noise = max(total(power(first - second)), _LEAST_NOISE * energy)
-        if noise > 1e-36:
-            gains[port] = np.sqrt(2 * CARRIER_COUNT / noise)
-        for window in range(len(_WINDOWS)):
-            store(spectra[port, window], limit(load(spectra[port, window]) * gains[port]))
-        store(responses[port], (first + second) * load(LONG_TRAINING) * (gains[port] / 2))
-    return spectra, gains, responses
+        noise = max(np.float64(total(power(first - second))), _LEAST_NOISE * energy)
+        scale = np.sqrt(2 * CARRIER_COUNT / noise) if noise > 1e-30 else 0.0
+        gains[port] *= scale
+        for window in range(2):
+            store(short[port, window], limit(load(short[port, window]) * scale))
+            store(long[port, window], load(long[port, window]) * scale)
+        store(responses[port], (first + second) * (load(_LONG_SIGNS) * (scale / 2)))
 
 
-@kernel
-def _fit(
-    spectra: Samples, responses: Samples, span: int, rank: int, tilt_rad: float
-) -> tuple[Samples, Samples, float, float]:
-    """SIGNAL's spectrum and channel, and the frequency offset that remains with its variance."""
-    channel = np.empty((len(spectra), 1, 1, CARRIER_COUNT), np.complex64)
-    correlations = np.zeros(len(_KNOWN), np.complex128)
-    for port in range(len(spectra)):
-        smooth = _smooth(load(responses[port]), span, rank, tilt_rad)
+@part
+def _correlate(
+    short: Samples,
+    long: Samples,
+    responses: Samples,
+    subspace: Subspace,
+    channel: Samples,
+    correlations: ComplexArray,
+) -> None:
+    """Fill in the smoothed channel, and how each training window correlates with it."""
+    for port in range(len(responses)):
+        smooth = _smooth(load(responses[port]), *subspace)
         store(channel[port, 0, 0], smooth)
-        for window in range(len(_KNOWN)):
-            expected = smooth * load(_KNOWN[window])
-            correlations[window] += total(load(spectra[port, window]) * conjugate(expected))
-    correction, variance = _fit_frequency(correlations)
-    turn = np.exp(-1j * correction * (_WINDOWS[_SIGNAL] - PHASE_REFERENCE))
-    signal = np.empty((len(spectra), 1, CARRIER_COUNT), np.complex64)
-    for port in range(len(spectra)):
-        store(signal[port, 0], load(spectra[port, _SIGNAL]) * turn)
-    return signal, channel, correction, variance
+        for window in range(len(correlations)):
+            received = load(short[port, window] if window < 2 else long[port, window - 2])
+            correlations[window] += total(received * conjugate(smooth * load(_KNOWN[window])))
+
+
+@part
+def _read_bits(bits: Bits, coded: Bits, soft: NDArray[np.int16]) -> tuple[int, float]:
+    """SIGNAL as a word, and the agreement of its code with the soft bits."""
+    word, agreeing, weight = 0, 0, 1
+    for index in range(len(coded)):
+        word |= int(bits[index // 2]) << index // 2
+        agreeing += int(soft[index]) * (2 * int(coded[index]) - 1)
+        weight += abs(int(soft[index]))
+    return word, agreeing / weight
 
 
 @part
 def _smooth(response: Lanes, span: int, rank: int, tilt_rad: float) -> Lanes:
     """The minimum-mean-square-error estimate within the subspace."""
     snr = signal_power(response, _RESPONSE_NOISE) / _RESPONSE_NOISE
-    tilt = carrier_ramp(0.0, tilt_rad)
+    tilt = carrier_ramp(tilt_rad)
     level, smooth = response * conjugate(tilt), fill(0j)
     for direction in range(rank):
         basis, prior = load(BASES[span, direction]), STRENGTHS[span, direction] * snr
@@ -207,7 +223,7 @@ def _fit_frequency(correlations: ComplexArray) -> tuple[float, float]:
     Gain control often disturbs the short field, so its windows are dropped until the line fits.
     """
     step_rad, spread = 0.0, 1.0
-    for first in range(_FIRST_LONG + 1):
+    for first in range(3):
         weights = time = phase = time_squared = cross = phase_squared = 0.0
         for window in range(first, len(correlations)):
             correlation, at = correlations[window], _WINDOWS[window]

@@ -74,7 +74,7 @@ def null_in_data(samples: Samples, sync: Synchronisation, header: Header | None)
     """The same for an interferer in the data, which shows in the pilots' change between blocks."""
     if header is None or header.symbol_count < 2 * header.streams:
         return None
-    responses = pilot_responses(demodulate_data(samples, sync, header), header.streams)
+    responses = pilot_responses(demodulate_data(samples, sync, header.layout), header.streams)
     return _project(samples, sync, np.diff(responses, axis=2).reshape(len(samples), -1))
 
 

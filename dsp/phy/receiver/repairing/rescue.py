@@ -13,8 +13,8 @@ from dsp.phy.receiver.cleaning.tones import fit_tones
 from dsp.phy.receiver.decoding.decoder import Decoded, decode_payload
 from dsp.phy.receiver.decoding.retries import decode_robustly
 from dsp.phy.receiver.estimating.noise import noise_explains
+from dsp.phy.receiver.estimating.tracker import tracker_model
 from dsp.phy.receiver.estimating.training import PreambleEstimate, estimate_preamble
-from dsp.phy.receiver.estimators import DEFAULT_ESTIMATOR
 from dsp.phy.receiver.repairing.clipping import undo_clipping
 from dsp.phy.receiver.repairing.echoes import equalise_echoes
 from dsp.phy.receiver.repairing.gain_step import undo_step_in_data, undo_step_in_preamble
@@ -121,9 +121,9 @@ def _acquire(samples: Samples) -> tuple[int, PreambleEstimate] | None:
 def _decode(
     samples: Samples, preamble: PreambleEstimate, header: Header, bandwidth_hz: float
 ) -> Decoded | None:
-    decoded = decode_payload(samples, preamble, header, DEFAULT_ESTIMATOR, bandwidth_hz)
+    decoded = decode_payload(samples, preamble, header.layout, tracker_model(bandwidth_hz))
     if decoded.payload.fcs_ok:
         return decoded
-    if noise_explains(samples, preamble.sync, header, decoded.payload.carrier_snr):
+    if noise_explains(samples, preamble.sync, header.layout, decoded.payload.quality.carrier_snr):
         return None
     return decode_robustly(samples, preamble, header, bandwidth_hz)

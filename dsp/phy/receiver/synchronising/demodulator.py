@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import FloatArray, Samples
+from dsp.mixer import block_ramp
 from dsp.phy.fft import spectrum
-from dsp.phy.header import Header
+from dsp.phy.header import Layout
 from dsp.phy.numerology import CARRIER_COUNT, FFT_SIZE, GUARD_SAMPLES, SYMBOL_SAMPLES
 from dsp.simd.compiled import kernel, part
-from dsp.simd.lanes import Lanes, clip, join, load, phasors, store
+from dsp.simd.lanes import Lanes, clip, join, load, phasor, store
+from dsp.simd.memory import empty
 
 BACK_OFF = GUARD_SAMPLES // 2
 """FFT windows start this early, so that paths and clock drift have room on both sides."""
@@ -24,7 +26,6 @@ PHASE_REFERENCE = 216
 
 # Far above any frame, and low enough that no later product of single-precision values overflows.
 _LARGEST_VALUE = 1e5
-_OFFSETS = np.arange(FFT_SIZE, dtype=np.float32)
 
 
 class Synchronisation(NamedTuple):
@@ -40,42 +41,34 @@ class Synchronisation(NamedTuple):
     """Per port: the factor that gives the noise on a subcarrier a power of 1."""
 
 
-def demodulate_data(samples: Samples, sync: Synchronisation, header: Header) -> Samples:
+@kernel
+def demodulate_data(samples: Samples, sync: Synchronisation, layout: Layout) -> Samples:
     """The spectrum of each data symbol, shaped ``(ports, symbols, 52)``."""
-    first = header.data_start + BACK_OFF
-    return demodulate(samples, *sync, first, SYMBOL_SAMPLES, header.symbol_count)
+    first = layout.data_start + BACK_OFF
+    return demodulate(samples, sync, first, SYMBOL_SAMPLES, layout.symbol_count)
 
 
 @kernel
 def demodulate(
-    samples: Samples,
-    start: int,
-    step_rad: float,
-    dc: Samples,
-    gains: FloatArray,
-    first: int,
-    spacing: int,
-    count: int,
+    samples: Samples, sync: Synchronisation, first: int, spacing: int, count: int
 ) -> Samples:
     """The spectra of ``count`` windows, ``spacing`` apart from the frame's sample ``first``."""
-    spectra = np.empty((len(samples), count, CARRIER_COUNT), np.complex64)
-    ramp = period_ramp(step_rad)
-    turn, stride = (
-        np.exp(-1j * step_rad * (first - PHASE_REFERENCE)),
-        np.exp(-1j * step_rad * spacing),
-    )
-    for window in range(count):
-        for port in range(len(samples)):
-            period = load(samples[port, start + first + window * spacing :], FFT_SIZE) - dc[port]
-            store(spectra[port, window], limit(spectrum(period * ramp * (turn * gains[port]))))
-        turn *= stride
+    spectra = empty((len(samples), count, CARRIER_COUNT), np.complex64)
+    _fill_spectra(samples, sync, first, spacing, spectra)
     return spectra
 
 
 @part
-def period_ramp(step_rad: float) -> Lanes:
-    """What undoes a frequency offset within 64 samples."""
-    return phasors(load(_OFFSETS, FFT_SIZE) * -step_rad)
+def _fill_spectra(
+    samples: Samples, sync: Synchronisation, first: int, spacing: int, spectra: Samples
+) -> None:
+    for port in range(len(samples)):
+        ramp = block_ramp(-sync.step_rad) * sync.gains[port]
+        for window in range(spectra.shape[1]):
+            at = first + window * spacing
+            period = load(samples[port, sync.start + at :], FFT_SIZE) - sync.dc[port]
+            turn = phasor(sync.step_rad * (PHASE_REFERENCE - at))
+            store(spectra[port, window], limit(spectrum(period * ramp) * turn))
 
 
 @part

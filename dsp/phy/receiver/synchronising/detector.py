@@ -14,6 +14,7 @@ from dsp.arrays import FloatArray, IntArray, Samples
 from dsp.phy.numerology import SHORT_PERIOD
 from dsp.simd.compiled import kernel, part
 from dsp.simd.lanes import Lanes, conjugate, load, power, total
+from dsp.simd.memory import empty, zeros
 
 WINDOW_CHUNKS = 9
 """The short training field holds this many pairs of neighbouring periods."""
@@ -54,9 +55,9 @@ def correlate_chunks(row: Samples, start: int, correlations: Samples) -> None:
 def find_candidates(samples: Samples, start: int, stop: int) -> IntArray:
     """Likely starts of frames, on the grid of chunks from ``start`` up to ``stop``."""
     count = (stop - start + SHORT_PERIOD - 1) // SHORT_PERIOD + 2 * _PEAK_CHUNKS
-    correlations = np.empty(count + _LATER + WINDOW_CHUNKS, np.complex64)
-    windows = np.empty(count + _LATER, np.complex64)
-    summed, scores = np.zeros(count + _LATER, np.complex64), np.zeros(count, np.float32)
+    correlations = empty(count + _LATER + WINDOW_CHUNKS, np.complex64)
+    windows = empty(count + _LATER, np.complex64)
+    summed, scores = zeros(count + _LATER, np.complex64), zeros(count, np.float32)
     # One live port among dead ones must do, and so must many weak ones together.
     for port in range(len(samples)):
         correlate_chunks(samples[port], start - LOOK_BACK_SAMPLES, correlations)
@@ -65,10 +66,10 @@ def find_candidates(samples: Samples, start: int, stop: int) -> IntArray:
     if len(samples) > 1:
         _raise_scores(scores, summed, 1 / len(samples))
 
-    candidates = np.empty(count, np.int64)
+    candidates = empty(count, np.int64)
     found = 0
     for chunk in range(_PEAK_CHUNKS, count - _PEAK_CHUNKS):
-        score = scores[np.uint64(chunk)]
+        score = scores[chunk]
         if score <= (_THRESHOLD * WINDOW_CHUNKS) ** 2:
             continue
         is_peak = True
@@ -86,7 +87,7 @@ def _sum_windows(correlations: Samples, windows: Samples, summed: Samples) -> No
     for chunk in range(len(windows)):
         window = np.complex64(0)
         for offset in range(WINDOW_CHUNKS):
-            window += correlations[np.uint64(chunk + offset)]
+            window += correlations[chunk + offset]
         windows[chunk] = window
         summed[chunk] += window
 
@@ -96,7 +97,7 @@ def _raise_scores(scores: FloatArray, windows: Samples, weight: float) -> None:
     """A tone repeats too, but goes on repeating where a frame's long training field would be."""
     for chunk in range(len(scores)):
         here = windows[chunk]
-        change = here - windows[np.uint64(chunk + _LATER)]
+        change = here - windows[chunk + _LATER]
         changed = change.real * change.real + change.imag * change.imag
         score = min(here.real * here.real + here.imag * here.imag, changed + changed)
         scores[chunk] = max(scores[chunk], score * np.float32(weight))

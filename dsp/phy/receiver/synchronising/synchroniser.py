@@ -8,9 +8,12 @@ The model is x[n] = exp(j w n) sum_d h[d] s[n - d] + dc + noise, with s the trai
     fine offset     w += arg(exp(-64j w) sum_n x[n + 64] x*[n]) / 64 (Moose's estimator)
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dsp.arrays import FloatArray, Samples
+from dsp.mixer import block_ramp
 from dsp.phy.numerology import (
     FFT_SIZE,
     GUARD_SAMPLES,
@@ -18,10 +21,10 @@ from dsp.phy.numerology import (
     TRAINING_SAMPLES,
 )
 from dsp.phy.preamble import LONG_GUARD_SAMPLES, LONG_PERIOD
-from dsp.phy.receiver.synchronising.demodulator import period_ramp
 from dsp.phy.receiver.synchronising.detector import WINDOW_CHUNKS, correlate_chunks
 from dsp.simd.compiled import kernel, part
-from dsp.simd.lanes import conjugate, fill, join, load, phasors, power, store, total
+from dsp.simd.lanes import conjugate, fill, join, load, phasor, phasors, power, store, total
+from dsp.simd.memory import empty, zeros
 
 _LONG_START = TRAINING_SAMPLES + LONG_GUARD_SAMPLES
 _EARLY = 64
@@ -44,6 +47,10 @@ _LEAST_PATH_SHARE = 0.08
 _LEAST_PATH_SCORE = 4
 # The ratio of DC power to its estimate's variance. Noise alone reaches it in 2 % of the frames.
 _LEAST_DC_SIGNIFICANCE = 5
+# A short field this clear (SNR / (1 + SNR), so 2 dB) on one port is no chance.
+_CLEAR_SHORT_FIELD = 0.6
+# Under this (-4 dB), a failure is mostly a candidate in noise that has caught a later long field.
+_FAINT_SHORT_FIELD = 0.3
 
 LOOK_BACK_SAMPLES = _ATTEMPTS * _EARLY
 LOOK_AHEAD_SAMPLES = _ATTEMPTS * _LATE + 2 * TRAINING_SAMPLES
@@ -51,6 +58,33 @@ LOOK_AHEAD_SAMPLES = _ATTEMPTS * _LATE + 2 * TRAINING_SAMPLES
 
 _MATCHED_FILTER = LONG_PERIOD.conj()
 _OFFSETS = np.arange(SHORT_PERIOD, dtype=np.float32)
+
+
+class Acquisition(NamedTuple):
+    """What the synchroniser makes of a candidate."""
+
+    is_found: bool
+    start: int
+    """By the strongest path."""
+    middle: int
+    """By the middle of all paths."""
+    step_rad: float
+    dc: Samples
+    is_faint: bool
+    """Whether it is probably no frame of its own, and so is worth no rescue."""
+
+
+@kernel
+def acquire(samples: Samples, candidate: int) -> Acquisition:
+    """The frame that starts near the column ``candidate``, on all ports or else on one."""
+    dc = zeros(len(samples), np.complex64)
+    is_found, start, middle, step_rad, coherence = synchronise(samples, candidate, dc)
+    # Ports that disagree on the frequency offset spoil their common estimate.
+    for port in range(len(samples) if len(samples) > 1 and coherence > _CLEAR_SHORT_FIELD else 0):
+        if not is_found:
+            own, own_dc = samples[port : port + 1], dc[port : port + 1]
+            is_found, start, middle, step_rad, _ = synchronise(own, candidate, own_dc)
+    return Acquisition(is_found, start, middle, step_rad, dc, coherence < _FAINT_SHORT_FIELD)
 
 
 @kernel
@@ -64,9 +98,9 @@ def synchronise(
     """
     start = middle = candidate
     step_rad = coherence = 0.0
-    correlations = np.empty(WINDOW_CHUNKS, np.complex64)
-    profile = np.empty(_LAG_COUNT, np.float32)
-    scratch = np.empty((3, _SEGMENT), np.float32)
+    correlations = empty(WINDOW_CHUNKS, np.complex64)
+    profile = empty(_LAG_COUNT, np.float32)
+    scratch = empty((3, _SEGMENT), np.float32)
     for attempt in range(_ATTEMPTS):
         guess = middle
         step_rad, coherence = _coarse_step(samples, guess, correlations)
@@ -143,8 +177,8 @@ def _add_matched_power(
     """Correlate with both long periods at each lag, relative to the energy under them."""
     mean = 0j
     for first in range(0, _SEGMENT, FFT_SIZE):
-        mean += total(load(row[first:], FFT_SIZE)) / _SEGMENT
-    ramp, stride = period_ramp(step_rad), np.exp(-1j * step_rad * FFT_SIZE)
+        mean += total(load(row[first:], FFT_SIZE)) * (1 / _SEGMENT)
+    ramp, stride = block_ramp(-step_rad), phasor(-step_rad * FFT_SIZE)
     # The two periods are equal, so they are added first and filtered once.
     for first in range(0, _SEGMENT - FFT_SIZE, FFT_SIZE):
         earlier = load(row[first:], FFT_SIZE) - mean
@@ -157,7 +191,7 @@ def _add_matched_power(
     for first in range(0, _LAG_COUNT, FFT_SIZE):
         matched, energy = fill(0j, FFT_SIZE), fill(1e-36, FFT_SIZE)
         for offset in range(FFT_SIZE):
-            at = np.uint64(first + offset)
+            at = first + offset
             window = join(load(real[at:], FFT_SIZE), load(imaginary[at:], FFT_SIZE))
             matched += window * _MATCHED_FILTER[offset]
             energy += load(energies[at:], FFT_SIZE)
@@ -171,16 +205,17 @@ def _estimate_dc(samples: Samples, start: int, step_rad: float, dc: Samples) -> 
     A plain mean would take in the subcarrier that the frequency offset has moved onto 0 Hz.
     """
     ramp = phasors(load(_OFFSETS, SHORT_PERIOD) * -step_rad)
-    ramp *= total(ramp).conjugate() / abs(total(ramp)) ** 2
+    gain = fill(total(ramp), SHORT_PERIOD)
+    ramp *= conjugate(gain) / power(gain)
     for port in range(len(samples)):
         summed, energy = 0j, 0.0
         for chunk in range(WINDOW_CHUNKS):
             first = start + GUARD_SAMPLES // 2 + chunk * SHORT_PERIOD
             level = np.complex128(total(load(samples[port, first:], SHORT_PERIOD) * ramp))
             summed += level
-            energy += level.real**2 + level.imag**2
-        mean = summed / WINDOW_CHUNKS
-        mean_power = mean.real**2 + mean.imag**2
+            energy += level.real * level.real + level.imag * level.imag
+        mean = summed * (1 / WINDOW_CHUNKS)
+        mean_power = mean.real * mean.real + mean.imag * mean.imag
         variance = (energy / WINDOW_CHUNKS - mean_power) / (WINDOW_CHUNKS - 1)
         # Subtracting an estimate that is only noise would add noise.
         dc[port] = mean if mean_power > _LEAST_DC_SIGNIFICANCE * variance else 0
@@ -194,6 +229,6 @@ def _fine_step(samples: Samples, start: int, step_rad: float, dc: Samples) -> fl
         earlier = load(samples[port, first:], _REPEATED_SAMPLES) - dc[port]
         later = load(samples[port, first + FFT_SIZE :], _REPEATED_SAMPLES) - dc[port]
         energy = total(power(earlier) + power(later)) + 1e-36
-        summed += total(later * conjugate(earlier)) / energy
-    summed *= np.exp(-1j * step_rad * FFT_SIZE)
+        summed += total(later * conjugate(earlier)) * (1 / energy)
+    summed *= phasor(-step_rad * FFT_SIZE)
     return step_rad + float(np.arctan2(summed.imag, summed.real)) / FFT_SIZE

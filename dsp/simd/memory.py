@@ -1,0 +1,83 @@
+"""New arrays inside kernels, and tables of results.
+
+Numba compiles ``np.empty`` and ``np.zeros`` anew for each type, which took a tenth of all the time.
+These are a few instructions, and start on a cache line.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import impl_ret_new_ref
+from numba.extending import lower_builtin, type_callable
+from numpy.typing import DTypeLike, NDArray
+
+_CACHE_LINE_BYTES = 64
+
+
+def empty(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    return np.empty(shape, dtype)
+
+
+def zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    return np.zeros(shape, dtype)
+
+
+def put(table: NDArray[Any], index: int, row: tuple[Any, ...]) -> None:
+    """Enter a tuple of numbers in a structured array, whose fields are in the same order."""
+    table[index] = tuple(row)
+
+
+def _type_new(_: Any) -> Callable[..., Any]:
+    return lambda shape, dtype: types.Array(
+        dtype.dtype, len(shape) if isinstance(shape, types.BaseTuple) else 1, "C"
+    )
+
+
+def _lower_new(clears: bool, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    from numba.np.arrayobj import _parse_shape, populate_array
+
+    kind = signature.return_type
+    shape = _parse_shape(context, builder, signature.args[0], values[0])
+    item = context.get_data_type(kind.dtype)
+    strides = [context.get_constant(types.intp, context.get_abi_sizeof(item))]
+    for length in reversed(shape):
+        strides.insert(0, builder.mul(strides[0], length))
+    memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], _CACHE_LINE_BYTES)
+    data = context.nrt.meminfo_data(builder, memory)
+    if clears:
+        cgutils.memset(builder, data, strides[0], 0)
+    array = context.make_array(kind)(context, builder)
+    data = builder.bitcast(data, item.as_pointer())
+    populate_array(array, data, shape, strides[1:], strides[-1], memory)
+    return impl_ret_new_ref(context, builder, kind, array._getvalue())
+
+
+@type_callable(put)  # type: ignore[untyped-decorator]
+def _type_put(_: Any) -> Callable[..., Any]:
+    return lambda table, index, row: types.none if len(table.dtype) == len(row) else None
+
+
+def _lower_put(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, _, row = signature.args
+    table = context.make_array(kind)(context, builder, values[0])
+    record = cgutils.get_item_pointer(
+        context, builder, kind, table, [values[1]], boundscheck=context.enable_boundscheck
+    )
+    for index, (name, field) in enumerate(kind.dtype.members):
+        value = context.cast(builder, builder.extract_value(values[2], index), row[index], field)
+        offset, item = kind.dtype.offset(name), context.get_data_type(field)
+        target = cgutils.get_record_member(builder, record, offset, item)
+        context.pack_value(builder, field, value, target, align=1)
+    return context.get_dummy_value()
+
+
+lower_builtin(put, types.Array, types.Integer, types.BaseTuple)(_lower_put)
+for _function in (empty, zeros):
+    type_callable(_function)(_type_new)
+    lower_builtin(_function, types.Any, types.Any)(
+        functools.partial(_lower_new, _function is zeros)
+    )
