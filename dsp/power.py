@@ -9,19 +9,17 @@ from dsp.simd.compiled import kernel
 def varying_power(samples: Samples, span: slice) -> FloatArray:
     """Mean power of each row within ``span``, without its DC."""
     first, last, _ = span.indices(samples.shape[1])
-    return _variance(as_samples(samples), first, last)
+    power = np.empty(len(samples))
+    _fill_variances(as_samples(samples).view(np.float32), first, max(last, first), power)
+    return power
 
 
 @kernel
-def _variance(samples: Samples, first: int, last: int) -> FloatArray:
-    power = np.empty(len(samples))
-    for row in range(len(samples)):
-        values = samples[row, first:last]
+def _fill_variances(parts: FloatArray, first: int, last: int, power: FloatArray) -> None:
+    for row in range(len(parts)):
         real = imaginary = energy = 0.0
-        for index in range(len(values)):
-            value = np.complex128(values[index])
-            real += value.real
-            imaginary += value.imag
-            energy += value.real**2 + value.imag**2
-        power[row] = (energy - (real**2 + imaginary**2) / len(values)) / (len(values) - 1)
-    return power
+        for index in range(first, last):
+            i, q = np.float64(parts[row, 2 * index]), np.float64(parts[row, 2 * index + 1])
+            real, imaginary, energy = real + i, imaginary + q, energy + i * i + q * q
+        count = last - first
+        power[row] = (energy - (real * real + imaginary * imaginary) / count) / (count - 1)

@@ -3,6 +3,7 @@
 Every scheme radiates the same total power.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -41,6 +42,10 @@ class Scheme(Protocol):
         """
 
 
+# A header works out its layout once.
+_header = functools.lru_cache(maxsize=16)(Header)
+
+
 @dataclass(frozen=True)
 class SchemeSpec:
     """All that the packet path and the theory need to know of a scheme."""
@@ -62,7 +67,7 @@ class SchemeSpec:
 
     def header(self, rate: Rate, psdu_bytes: int) -> Header:
         """The header, and with it the length, of this scheme's frames."""
-        return Header(rate, psdu_bytes, 2 if self.space_time else 1)
+        return _header(rate, psdu_bytes, 2 if self.space_time else 1)
 
     def on_carriers(self, weights: ComplexArray) -> ComplexArray:
         """From ``(..., antennas, streams)`` to ``(..., carriers or 1, antennas, data streams)``."""

@@ -8,13 +8,17 @@ from scipy.special import i0
 
 from dsp.arrays import FloatArray, Samples, as_samples
 from dsp.simd.compiled import kernel
+from dsp.simd.lanes import fill, load, store
+from dsp.simd.memory import empty, zeros
 
 FILTER_REACH = 16
 """How many samples a delayed signal rings before its start and after its end."""
 _KAISER_BETA = 7.0
 _OFFSETS = np.arange(-FILTER_REACH + 1, FILTER_REACH + 1)
 _TAP_COUNT = 2 * FILTER_REACH
-_TAPS_PER_PASS = 8
+MARGIN = _BLOCK = _TAP_COUNT
+_FLOATS = 2 * _BLOCK
+_TAP_STRIDE = 8
 _FRACTIONS = 4096
 """Delays are rounded to this many steps per sample, which errs by less than -70 dB."""
 
@@ -25,17 +29,17 @@ def delay(samples: Samples, delay_samples: float, length: int) -> Samples:
     The interpolator is a windowed sinc that is flat over the used subcarriers.
     """
     delayed = np.zeros((len(samples), length), np.complex64)
-    add_delayed(samples, delay_samples, delayed)
+    whole, taps = interpolator_taps(delay_samples)
+    for row, target in zip(samples, delayed, strict=True):
+        padded = np.pad(as_samples(row), (MARGIN, MARGIN + -len(row) % _BLOCK))
+        add_filtered(padded.view(np.float32), taps, whole, target.view(np.float32))
     return delayed
 
 
-def add_delayed(samples: Samples, delay_samples: float, total: Samples) -> None:
-    """Add to the contiguous ``total`` what ``delay`` would return."""
+def interpolator_taps(delay_samples: float) -> tuple[int, FloatArray]:
+    """The first tap's delay, and the taps."""
     whole = math.floor(delay_samples)
-    # Real taps act on I and Q alike, so both are filtered as one real signal.
-    source = as_samples(samples).view(np.float32)
-    taps = _tap_table()[round((delay_samples - whole) * _FRACTIONS)]
-    _add_echoes(source, taps, whole - FILTER_REACH + 1, total.view(np.float32))
+    return whole - FILTER_REACH + 1, _tap_table()[round((delay_samples - whole) * _FRACTIONS)]
 
 
 def interpolator(delays_samples: FloatArray) -> tuple[int, FloatArray]:
@@ -65,28 +69,30 @@ def _tap_table() -> FloatArray:
 
 
 @kernel
-def _add_echoes(source: FloatArray, taps: FloatArray, first_delay: int, total: FloatArray) -> None:
-    margin = 2 * (_TAPS_PER_PASS - 1)
-    padded = np.zeros(source.shape[1] + 2 * margin, np.float32)
-    for row in range(len(source)):
-        for index in range(source.shape[1]):
-            padded[margin + index] = source[row, index]
-        # Several taps in one pass spare most of the loads and stores of the total.
-        for first in range(0, _TAP_COUNT, _TAPS_PER_PASS):
-            shift = 2 * (first_delay + first)
-            echo = padded[max(-shift, 0) :]
-            target = total[row, max(shift, 0) :]
-            weights = taps[first : first + _TAPS_PER_PASS].copy()
-            for index in range(min(len(echo) - margin, len(target))):
-                value = target[index]
-                for tap in range(_TAPS_PER_PASS):
-                    value += weights[tap] * echo[np.uint64(index + margin - 2 * tap)]
-                target[index] = value
+def add_filtered(source: FloatArray, taps: FloatArray, first_delay: int, total: FloatArray) -> None:
+    """Add one filtered signal to another. Real taps act on I and Q alike, so both come as floats.
+
+    ``source`` is whole blocks of 32 samples, with ``MARGIN`` zeros before and after them.
+    """
+    block = empty(_FLOATS, np.float32)
+    for first in range(2 * MARGIN, len(source), _FLOATS):
+        summed = fill(0.0, _FLOATS)
+        for tap in range(_TAP_STRIDE):
+            # Taps that lie a whole vector apart share most of their loads.
+            for later in range(0, _TAP_COUNT, _TAP_STRIDE):
+                summed += load(source[first - 2 * (tap + later) :], _FLOATS) * taps[tap + later]
+        at = first + 2 * (first_delay - MARGIN)
+        if 0 <= at <= len(total) - _FLOATS:
+            store(total[at:], load(total[at:], _FLOATS) + summed)
+        else:
+            store(block, summed)
+            for index in range(max(-at, 0), min(len(total) - at, _FLOATS)):
+                total[at + index] += block[index]
 
 
 @kernel
 def _resample(padded: Samples, table: FloatArray, error: float, anchor_sample: float) -> Samples:
-    resampled = np.zeros((len(padded), padded.shape[1] - 2 * _TAP_COUNT), np.complex64)
+    resampled = zeros((len(padded), padded.shape[1] - 2 * _TAP_COUNT), np.complex64)
     for index in range(resampled.shape[1]):
         place = index + error * (index - anchor_sample)
         whole = int(np.floor(place))

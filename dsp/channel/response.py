@@ -2,27 +2,20 @@
 
 import cmath
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.antennas.array import SPEED_OF_LIGHT_M_S, AntennaArray
-from dsp.arrays import ComplexArray, FloatArray, Samples, as_samples
-from dsp.channel.delay import add_delayed, interpolator
+from dsp.arrays import ComplexArray, FloatArray, Samples
+from dsp.channel.multipath import add_paths
 from dsp.channel.paths import Paths
 from dsp.errors import InputError
-from dsp.mixer import mix
 from dsp.phy.numerology import CARRIERS, FFT_SIZE
-from dsp.simd.compiled import kernel
 
 MAX_EXCESS_DELAY_S = 10e-6
 """Paths that trail the first by more, a detour of 3 km, are left out."""
-_KNOT_SAMPLES = 64
-"""Fading is linear between knots this far apart: an error under -60 dB at 886 Hz and 5 MS/s."""
-_MOST_EXACT_DELAYS = 12
-"""With more distinct delays, one filter for all is quicker than an interpolator for each."""
 
 
 class PacketChannel(NamedTuple):
@@ -54,56 +47,43 @@ class PacketChannel(NamedTuple):
         self.add_to(received, sent, sample_rate_hz, start)
         return received
 
-    def add_to(self, total: Samples, sent: Samples, sample_rate_hz: float, start: float) -> None:
-        """Add to the contiguous ``total`` what ``render`` would return."""
-        steps_rad = 2 * np.pi / sample_rate_hz * self.dopplers_hz
-        if len(self.gains) == 1:
-            add_delayed(mix(self.gains[0], steps_rad[0], sent), start, total)
-            return
-        sent, lags = as_samples(sent), start + self.delays_s * sample_rate_hz
-        if len(taps := sorted(set(lags.tolist()))) > _MOST_EXACT_DELAYS:
-            first, shares = interpolator(lags)
-            _add_faded(self._knots(shares, steps_rad, sent.shape[1]), sent, first, total)
-            return
-        knots = self._knots(lags == np.array(taps)[:, None], steps_rad, sent.shape[1])
-        # Taps that lie whole samples apart share one interpolator.
-        groups: dict[float, list[int]] = {}
-        for tap, lag in enumerate(taps):
-            groups.setdefault(round(lag - taps[0], 6) % 1, []).append(tap)
-        for group in groups.values():
-            shifts = [round(taps[tap] - taps[group[0]]) for tap in group]
-            faded = np.zeros((len(total), sent.shape[1] + shifts[-1]), np.complex64)
-            for tap, shift in zip(group, shifts, strict=True):
-                _add_faded(knots[tap : tap + 1], sent, shift, faded)
-            add_delayed(faded, taps[group[0]], total)
+    def add_to(
+        self,
+        total: Samples,
+        sent: Samples,
+        sample_rate_hz: float,
+        start: float,
+        shift_hz: float = 0.0,
+        amplitude: complex = 1,
+    ) -> None:
+        """Add to the contiguous ``total`` what ``render`` would return.
 
-    def turned(self, amplitude: complex, shift_hz: float = 0.0) -> "PacketChannel":
-        """The same paths, ``amplitude`` times as strong and shifted in frequency."""
-        return PacketChannel(self.gains * amplitude, self.delays_s, self.dopplers_hz + shift_hz)
+        It is multiplied by ``amplitude exp(j 2 pi shift_hz t)``, with t from ``total``'s start.
+        """
+        gains, delays_s, dopplers_hz = self
+        add_paths(
+            total,
+            sent,
+            gains,
+            delays_s * sample_rate_hz,
+            dopplers_hz * (2 * np.pi / sample_rate_hz),
+            start,
+            shift_hz * (2 * np.pi / sample_rate_hz),
+            amplitude,
+        )
 
-    def _knots(self, shares: FloatArray, steps_rad: FloatArray, length: int) -> Samples:
-        """Each tap's gains, ``(taps, rx, tx, knots)``, from its ``shares`` of the paths."""
-        weighted = shares[:, None, None] * self.gains.transpose(1, 2, 0).astype(np.complex64)
-        knots = weighted.reshape(-1, len(steps_rad)) @ _doppler_phasors(steps_rad.tobytes(), length)
-        return as_samples(knots.reshape(*weighted.shape[:-1], -1))
+    def scaled(self, amplitude: complex) -> "PacketChannel":
+        """The same paths, ``amplitude`` times as strong."""
+        return PacketChannel(self.gains * amplitude, self.delays_s, self.dopplers_hz)
 
 
-# The packets of a burst share their delays and Doppler shifts. Arrays come as bytes, to be hashed.
+# The packets of a burst share their delays. Arrays come as bytes, to be hashed.
 @functools.lru_cache(maxsize=4)
 def _delay_phasors(frequencies_hz: bytes, delays_s: bytes) -> ComplexArray:
     distinct_s, tap = np.unique(np.frombuffer(delays_s), return_inverse=True)
     turns = np.outer(np.frombuffer(frequencies_hz), distinct_s)
     phasors: ComplexArray = np.exp(-2j * np.pi * turns)[:, tap]
     return phasors
-
-
-@functools.lru_cache(maxsize=4)
-def _doppler_phasors(steps_rad: bytes, length: int) -> Samples:
-    """Each path's turn at each knot."""
-    steps = np.exp(1j * _KNOT_SAMPLES * np.frombuffer(steps_rad))
-    turns = np.empty((math.ceil(length / _KNOT_SAMPLES) + 1, len(steps)), np.complex64)
-    turns[0], turns[1:] = 1, steps
-    return np.cumprod(turns, axis=0).T
 
 
 def packet_channels(
@@ -157,23 +137,3 @@ def _steering(
     tilt = np.stack([shrink * np.cos(azimuth), shrink * np.sin(azimuth), np.sin(elevation)], -1)
     lead_m = tilt @ np.transpose([element.position_m for element in array.elements])
     return np.asarray(level * np.exp(2j * np.pi * array.carrier_hz / SPEED_OF_LIGHT_M_S * lead_m))
-
-
-@kernel
-def _add_faded(knots: Samples, sent: Samples, first: int, total: Samples) -> None:
-    """Add ``sent`` through taps at ``first``, ``first + 1`` ... with gains given at the knots."""
-    for tap in range(len(knots)):
-        shift = first + tap
-        stop = min(sent.shape[1], total.shape[1] - shift)
-        for output in range(len(total)):
-            for source in range(len(sent)):
-                gains = knots[tap, output, source]
-                for knot in range(len(gains) - 1):
-                    begin = max(knot * _KNOT_SAMPLES, -shift)
-                    end = max(min((knot + 1) * _KNOT_SAMPLES, stop), begin)
-                    rise = (gains[knot + 1] - gains[knot]) * np.float32(1 / _KNOT_SAMPLES)
-                    gain = gains[knot] + rise * np.float32(begin - knot * _KNOT_SAMPLES)
-                    block = sent[source, begin:end]
-                    target = total[output, begin + shift : end + shift]
-                    for index in range(len(block)):
-                        target[index] += block[index] * (gain + rise * np.float32(index))

@@ -1,7 +1,9 @@
 """Independent bursts through the packet path, for ``simulate``, ``measure`` and ``replay``."""
 
+import dataclasses
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from dsp.arrays import FloatArray
 from dsp.statistics.records import PacketRecords
@@ -11,6 +13,14 @@ from sdr.formats.tagged_frames import PacketTag
 from sdr.radios.radio import Radio, Transmission
 from sdr.radios.randomness import BurstDraw, burst_generator, packet_generator
 from sdr.scenario.scenario import Pairing, Scenario
+
+
+class Level(NamedTuple):
+    """A point of a sweep, and the pairings to count there."""
+
+    point: int
+    snr_db: float
+    pairings: Collection[Pairing]
 
 
 class BurstLoop:
@@ -33,7 +43,7 @@ class BurstLoop:
         self._seed, self._tx, self._rx = scenario.seed, scenario.tx, scenario.rx
         self._path, self._frames = PacketPath.of(scenario), scenario.tagged_frames()
         self._schedule, self._start_anywhere = scenario.traffic.schedule, start_anywhere
-        self._schemes, self._pairings = scenario.tx.specs, scenario.pairings
+        self._schemes = scenario.tx.specs
         names = scenario.rx.combiner_names
         self._tx_slopes_rad_s = tx_slopes_rad_s or dict.fromkeys(names, scenario.tx_slopes_rad_s())
         self._combiners = {
@@ -42,16 +52,12 @@ class BurstLoop:
         }
 
     def run(
-        self,
-        radio: Radio,
-        point: int,
-        burst: int,
-        snr_db: float,
-        pairings: Collection[Pairing] | None = None,
-    ) -> dict[Pairing, PacketRecords | None]:
-        """Send one burst with each scheme in turn, and decode it behind each combiner.
+        self, radio: Radio, burst: int, levels: Sequence[Level], tag_point: int = 0
+    ) -> list[dict[Pairing, PacketRecords | None]]:
+        """Send one burst with each scheme in turn, at each level, and decode behind each combiner.
 
-        The records are ``None`` where the radio failed to capture the burst.
+        All levels get the same packets, which carry ``tag_point`` as their level's index. The
+        records are ``None`` where the radio failed to capture the burst.
         """
         generator = burst_generator(self._seed, burst, BurstDraw.OFFSETS)
         tx_offsets_rad, offsets_rad = (
@@ -61,11 +67,15 @@ class BurstLoop:
             name: ReceiveChain(spec, ports, self._rx.network(slopes_rad_s, offsets_rad))
             for name, (spec, ports, slopes_rad_s) in self._combiners.items()
         }
-        wanted = self._pairings if pairings is None else pairings
-        records: dict[Pairing, PacketRecords | None] = {}
-        for sent, combiners in self._send(point, burst, snr_db, wanted, tx_offsets_rad):
-            received = self._path.exchange(radio, sent, {name: chains[name] for name in combiners})
-            records |= {Pairing(sent.scheme, name): each for name, each in received.items()}
+        wanted = dict.fromkeys(pairing for level in levels for pairing in level.pairings)
+        records: list[dict[Pairing, PacketRecords | None]] = [{} for _ in levels]
+        for sent, served in self._send(tag_point, burst, wanted, tx_offsets_rad):
+            for (point, snr_db, pairings), found in zip(levels, records, strict=True):
+                used = {name: chains[name] for name in served if (sent.scheme, name) in pairings}
+                if used:
+                    at_level = dataclasses.replace(sent, point=point, snr_db=snr_db)
+                    received = self._path.exchange(radio, at_level, used)
+                    found |= {Pairing(sent.scheme, name): each for name, each in received.items()}
         return records
 
     def scheme_order(self, burst: int) -> Sequence[str]:
@@ -80,13 +90,12 @@ class BurstLoop:
             burst_generator(self._seed, burst, BurstDraw.OFFSETS)
         )
         pairing = Pairing(scheme, next(iter(self._combiners)))
-        return next(self._send(point, burst, math.nan, [pairing], offsets_rad))[0]
+        return next(self._send(point, burst, [pairing], offsets_rad))[0]
 
     def _send(
         self,
         point: int,
         burst: int,
-        snr_db: float,
         pairings: Collection[Pairing],
         offsets_rad: FloatArray,
     ) -> Iterator[tuple[Transmission, list[str]]]:
@@ -113,6 +122,6 @@ class BurstLoop:
                 weights = scheme.weights(network, times.packets, times.phase_s)
                 packets = Packets(psdus, serial_numbers, times.sent_s, weights)
                 sent = self._path.transmit(
-                    packets, scheme, network, point=point, burst=burst, snr_db=snr_db
+                    packets, scheme, network, point=point, burst=burst, snr_db=math.nan
                 )
                 yield sent, combiners

@@ -203,8 +203,7 @@ def _combine(
         )
     if wired:
         return samples[: len(wired)] if wired == list(range(len(wired))) else samples[wired]
-    start = capture.frame.start if capture.frame else 0
-    return mix(weights * np.exp(-1j * steps_rad * start), steps_rad, samples)
+    return mix(weights, steps_rad, samples, capture.frame.start if capture.frame else 0)
 
 
 def _adapt(capture: Capture, chain: ReceiveChain, time_s: float) -> tuple[Capture, ComplexArray]:

@@ -23,20 +23,20 @@ from sdr.scenario.scenario import Pairing, Scenario
 if TYPE_CHECKING:
     from sdr.radios.radio import Radio
 
-# About a fifth of a second: long against the cost of sending it, short against a whole sweep.
-_BYTES_PER_JOB = 150_000
+# About a third of a second: long against the cost of sending it, short against a whole sweep.
+_BYTES_PER_JOB = 200_000
 _SINGLE = Pairing("single", "single")
 
 
 class _Job(NamedTuple):
-    """Some bursts at one level."""
+    """Some bursts. Each is made once, for all levels."""
 
-    point: int
     bursts: range
-    pairings: list[Pairing]
+    pairings: dict[int, list[Pairing]]
+    """By the index of the level."""
 
 
-_Counted = tuple[_Job, list[dict[Pairing, PacketRecords | None]]]
+_Counted = tuple[_Job, list[list[dict[Pairing, PacketRecords | None]]]]
 
 
 def run_sweep(
@@ -104,18 +104,27 @@ def _run_job(
     job: _Job,
 ) -> _Counted:
     # Only the workers need the compiled code, so the parent starts them without waiting for it.
-    from sdr.engine.bursts import BurstLoop
+    from sdr.engine.bursts import BurstLoop, Level
     from sdr.radios.simulated import SimulatedRadio
 
-    snr_db = scenario.sweep.snr_db[job.point]
+    levels = [Level(at, scenario.sweep.snr_db[at], each) for at, each in job.pairings.items()]
     loop = BurstLoop(scenario, slopes, start_anywhere=start_anywhere)
-    radio = SimulatedRadio.of(scenario) if radio is None else radio
-    records = [loop.run(radio, job.point, burst, snr_db, job.pairings) for burst in job.bursts]
-    if OMNI_REFERENCE in job.pairings:
+    if radio is not None:
+        # A user's radio may change the waveforms that it is given, so levels do not share them.
+        return job, [
+            [loop.run(radio, burst, [at], at.point)[0] for at in levels] for burst in job.bursts
+        ]
+    radio = SimulatedRadio.of(scenario)
+    records = [loop.run(radio, burst, levels) for burst in job.bursts]
+    if scenario.sweep.omni_reference:
         omnis = _with_omnis(scenario)
         loop, radio = BurstLoop(omnis), SimulatedRadio.of(omnis)
+        levels = [
+            at._replace(pairings=[_SINGLE] * (OMNI_REFERENCE in at.pairings)) for at in levels
+        ]
         for burst, counted in zip(job.bursts, records, strict=True):
-            counted[OMNI_REFERENCE] = loop.run(radio, job.point, burst, snr_db)[_SINGLE]
+            for found, reference in zip(counted, loop.run(radio, burst, levels), strict=True):
+                found |= dict.fromkeys([OMNI_REFERENCE] * len(reference), reference.get(_SINGLE))
     return job, records
 
 
@@ -134,20 +143,27 @@ class _Sweep:
 
     def jobs(self) -> Iterator[_Job]:
         """A job leaves out the pairings that have stopped when it is drawn."""
-        traffic, total = self._traffic, self._sweep.bursts
-        for point, first in enumerate(list(self._bursts_done)):
-            while first < total and (pairings := self._counting(point)):
-                burst_bytes = len(pairings) * traffic.burst * max(traffic.psdu_bytes, 150)
-                last = min(first + max(_BYTES_PER_JOB // burst_bytes, 1), total)
-                yield _Job(point, range(first, last), pairings)
-                first = last
+        traffic, total, starts = self._traffic, self._sweep.bursts, list(self._bursts_done)
+        first = min(starts)
+        while first < total:
+            # A run that is resumed may have got further at some levels than at others.
+            last = min([total, *(start for start in starts if start > first)])
+            points = (point for point, start in enumerate(starts) if start <= first)
+            if pairings := {point: each for point in points if (each := self._counting(point))}:
+                packets = sum(map(len, pairings.values())) * traffic.burst
+                size = _BYTES_PER_JOB // (packets * max(traffic.psdu_bytes, 150))
+                last = min(first + max(size, 1), last)
+                yield _Job(range(first, last), pairings)
+            first = last
 
     def count(self, result: _Counted) -> None:
         job, bursts = result
         for burst in bursts:
-            for pairing, records in burst.items():
-                self._tallies[job.point][pairing].add(records, self._sweep.stop_at_burst_errors)
-        self._bursts_done[job.point] = job.bursts.stop
+            for point, found in zip(job.pairings, burst, strict=True):
+                for pairing, records in found.items():
+                    self._tallies[point][pairing].add(records, self._sweep.stop_at_burst_errors)
+        for point in job.pairings:
+            self._bursts_done[point] = job.bursts.stop
 
     def progress(self) -> tuple[int, int]:
         """In bursts. A point that has stopped counts as done."""

@@ -13,6 +13,7 @@ import numpy as np
 from dsp.arrays import ComplexArray, Samples
 from dsp.channel import impairments
 from dsp.channel.delay import FILTER_REACH, offset_clock
+from dsp.channel.noise import seeded_noise
 from dsp.channel.response import PacketChannel
 from dsp.mixer import mix
 from dsp.phy.header import Header
@@ -26,6 +27,18 @@ TRAIL_SAMPLES = 80
 
 NoiseSource = Callable[[int], Samples]
 """From a length to that much noise for each antenna."""
+
+
+def noise_source(antenna_count: int, seed: int) -> NoiseSource:
+    """One capture's noise, which is kept for the next scheme or level that meets it."""
+    kept: dict[int, Samples] = {}
+
+    def noise(length: int) -> Samples:
+        if length not in kept:
+            kept[length] = seeded_noise(antenna_count, length, seed)
+        return kept[length]
+
+    return noise
 
 
 class Arrival(NamedTuple):
@@ -75,30 +88,29 @@ class Medium:
             np.vstack([gains, echo]), np.append(delays_s, late_s), np.tile(dopplers_hz, 2)
         )
 
-    def capture(
-        self, arrivals: Sequence[Arrival], noise: NoiseSource, deaf: Sequence[slice] = ()
-    ) -> Samples:
-        """What the converters deliver. No signal gets in during the spans ``deaf``."""
-        length = max(map(self._end, arrivals))
-        floor = noise(max(length, self._least_noise_samples))[:, :length]
-        samples = floor.copy()
+    def render(self, arrivals: Sequence[Arrival]) -> Samples:
+        """The sum of the packets at the antennas, without noise."""
+        shape = arrivals[0].channel.gains.shape[1], max(map(self._end, arrivals))
+        signal = np.zeros(shape, np.complex64)
         for arrival in arrivals:
-            self._add(arrival, samples)
-        for span in deaf:
-            samples[:, span] = floor[:, span]
-        return self._front_end(samples, arrivals[0]) if self._is_flawed else samples
+            self._add(arrival, signal)
+        return signal
+
+    def capture(self, signal: Samples, noise: NoiseSource, first: Arrival) -> Samples:
+        """What the converters deliver of ``signal``, which is used up. Flaws follow ``first``."""
+        length = signal.shape[1]
+        signal += noise(max(length, self._least_noise_samples))[:, :length]
+        return self._front_end(signal, first) if self._is_flawed else signal
 
     def _end(self, arrival: Arrival) -> int:
-        spread: float = max(arrival.channel.delays_s.tolist()) * self._rate_hz
+        spread: float = float(arrival.channel.delays_s.max()) * self._rate_hz
         length: int = arrival.waveform.shape[1]
         return math.ceil(arrival.start + spread) + length + TRAIL_SAMPLES
 
     def _add(self, arrival: Arrival, samples: Samples) -> None:
         sent, channel, amplitude, start, cfo_hz, _ = arrival
-        if len(channel.gains) == 1 and not self._is_flawed:
-            # On one path a frequency offset is one more Doppler shift, which saves a pass.
-            turn = cmath.rect(1, 2 * math.pi * cfo_hz * start / self._rate_hz)
-            channel.turned(amplitude * turn, cfo_hz).add_to(samples, sent, self._rate_hz, start)
+        if not self._is_flawed:
+            channel.add_to(samples, sent, self._rate_hz, start, cfo_hz, amplitude)
             return
         first, end = self._first_sample(arrival), self._end(arrival)
         received = channel.render(self._amplify(sent), self._rate_hz, start - first, end - first)
@@ -171,7 +183,7 @@ class Medium:
             samples, 10 ** (self.flaws.dc_over_noise_db / 10), draw.dc_phases_rad
         )
 
-    def true_channel(self, arrival: Arrival, header: Header) -> TrueChannel:
+    def true_channel(self, arrival: Arrival, header: Header, level: float) -> TrueChannel:
         """All that is linear between the antennas, from the paths and the flaws' own models.
 
         Distortion, the mixer's image, tones and other packets stay unknown, as noise does.
@@ -192,7 +204,13 @@ class Medium:
         windows = start - first + middles[:, None] + np.arange(FFT_SIZE) - FFT_SIZE // 2
         turns_rad = np.outer(steps_rad, start + middles) - steps_rad[0] * middles
         real, imaginary = self._mix_down(np.array([[1, 1j]], np.complex64))[0]
-        common = arrival.amplitude * (real - 1j * imaginary) / 2 * carrier[0, windows].mean(axis=1)
+        common = (
+            level
+            * arrival.amplitude
+            * (real - 1j * imaginary)
+            / 2
+            * carrier[0, windows].mean(axis=1)
+        )
         response = np.einsum(
             "skrt,sk,rs,t->rtsk",
             paths,

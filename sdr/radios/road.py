@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import BoolArray, FloatArray, Samples
-from dsp.channel.noise import white_noise
 from dsp.channel.response import PacketChannel
 from dsp.theory.snr import snr_by_packet
-from sdr.radios.medium import LEAD_SAMPLES, Arrival, Medium, NoiseSource
+from sdr.radios.medium import LEAD_SAMPLES, Arrival, Medium, NoiseSource, noise_source
 from sdr.radios.radio import Capture, Reception, Transmission
 from sdr.radios.randomness import BurstDraw, packet_generator
 
@@ -108,8 +107,11 @@ class RoadRadio:
             for place, each, turn, seed in zip(run, packets, turns, seeds, strict=True)
         ]
         own = (round(time_s * rate_hz - origin) for time_s in self._sending_s.tolist())
-        deaf = [slice(max(start, 0), start + length) for start in own if start + length > 0]
-        return arrivals, self._medium.capture(arrivals, noise, deaf)
+        signal = self._medium.render(arrivals)
+        # No signal gets in while the vehicle sends.
+        for start in own:
+            signal[:, max(start, 0) : max(start + length, 0)] = 0
+        return arrivals, self._medium.capture(signal, noise, arrivals[0])
 
 
 def _draw_capture(
@@ -118,13 +120,7 @@ def _draw_capture(
     """The samples before the first packet, each packet's phase and seed, and the noise."""
     generator = packet_generator(seed, key, BurstDraw.IMPAIRMENTS)
 
-    @functools.lru_cache(maxsize=1)
-    def noise(length: int) -> Samples:
-        return white_noise(antenna_count, length, packet_generator(seed, key, BurstDraw.NOISE))
-
-    return (
-        generator.uniform(*LEAD_SAMPLES),
-        np.exp(2j * np.pi * generator.random(packet_count)).tolist(),
-        generator.integers(2**63, size=packet_count).tolist(),
-        noise,
-    )
+    lead = generator.uniform(*LEAD_SAMPLES)
+    turns = np.exp(2j * np.pi * generator.random(packet_count)).tolist()
+    seeds = generator.integers(2**63, size=packet_count).tolist()
+    return lead, turns, seeds, noise_source(antenna_count, seeds[0])

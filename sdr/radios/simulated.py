@@ -1,5 +1,6 @@
 """The simulated radio of a sweep: a channel, an oscillator and noise, drawn anew for each burst."""
 
+import cmath
 import functools
 import math
 from collections.abc import Callable, Sequence
@@ -10,16 +11,15 @@ import numpy as np
 from dsp.antennas.array import AntennaArray
 from dsp.arrays import ComplexArray, FloatArray, Samples
 from dsp.channel.delay import FILTER_REACH
-from dsp.channel.noise import white_noise
 from dsp.channel.paths import Link
 from dsp.channel.response import PacketChannel, packet_channels
 from dsp.phy.fcs import append_fcs
 from dsp.phy.header import Header
 from dsp.phy.numerology import HEADER_SAMPLES
 from dsp.phy.transmitter import FRAME_RMS, modulate
-from sdr.radios.medium import LEAD_SAMPLES, Arrival, Medium
+from sdr.radios.medium import LEAD_SAMPLES, Arrival, Medium, NoiseSource, noise_source
 from sdr.radios.radio import Capture, Reception, Transmission
-from sdr.radios.randomness import BurstDraw, burst_generator
+from sdr.radios.randomness import BurstDraw, burst_generator, packet_generator
 from sdr.scenario.channel import Angle, ChannelSettings
 from sdr.scenario.scenario import Scenario
 
@@ -78,8 +78,15 @@ class _Burst(NamedTuple):
     arrivals: list[Arrival]
     """Without waveforms, and with amplitudes of size 1."""
     gains: list[ComplexArray]
-    noise: Callable[[int, int], Samples]
-    """From a packet and a length to its noise."""
+    noises: list[NoiseSource]
+
+
+class _Rendered(NamedTuple):
+    """One packet at 0 dB, which all levels share."""
+
+    arrival: Arrival
+    signal: Samples
+    quiet: slice
 
 
 class SimulatedRadio:
@@ -91,6 +98,8 @@ class SimulatedRadio:
         self._seed, self._channels, self._medium = seed, channels, medium
         self._cfo_range_hz = cfo_range_hz
         self._latest: _Burst | None = None
+        self._waveforms: Sequence[Samples] | None = None
+        self._rendered: list[_Rendered] = []
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -100,43 +109,45 @@ class SimulatedRadio:
 
     def exchange(self, transmission: Transmission) -> Reception:
         if self._latest is None or self._latest.number != transmission.burst:
-            self._latest = self._draw(transmission)
-        burst, level, captures = self._latest, 10 ** (transmission.snr_db / 20), []
-        for packet, waveform in enumerate(transmission.waveforms):
-            drawn = burst.arrivals[packet]
-            arrivals = [drawn._replace(waveform=waveform, amplitude=level * drawn.amplitude)]
-            if (collision_db := self._medium.flaws.collision_db) is not None:
-                arrivals = self._collide(arrivals[0], transmission.header, collision_db)
-            samples = self._medium.capture(arrivals, functools.partial(burst.noise, packet))
-            quiet = slice(0, min(each.frame.start for each in arrivals) - FILTER_REACH)
-            truth = functools.partial(self._medium.true_channel, arrivals[0], transmission.header)
-            captures.append(Capture(samples, arrivals[0].frame, quiet, burst.gains[packet], truth))
+            self._latest, self._waveforms = self._draw(transmission), None
+        burst, medium, header = self._latest, self._medium, transmission.header
+        if transmission.waveforms is not self._waveforms:
+            pairs = zip(burst.arrivals, transmission.waveforms, strict=True)
+            self._rendered = [self._render(*pair, header) for pair in pairs]
+            self._waveforms = transmission.waveforms
+        level, captures = 10 ** (transmission.snr_db / 20), []
+        for (arrival, signal, quiet), noise, gains in zip(
+            self._rendered, burst.noises, burst.gains, strict=True
+        ):
+            samples = medium.capture(
+                (signal.view(np.float32) * level).view(np.complex64), noise, arrival
+            )
+            truth = functools.partial(medium.true_channel, arrival, header, level)
+            captures.append(Capture(samples, arrival.frame, quiet, gains, truth))
         return Reception(captures)
 
+    def _render(self, drawn: Arrival, waveform: Samples, header: Header) -> _Rendered:
+        arrivals = [Arrival(waveform, *drawn[1:])]
+        if (collision_db := self._medium.flaws.collision_db) is not None:
+            arrivals = self._collide(arrivals[0], header, collision_db)
+        quiet = slice(0, round(min([each.start for each in arrivals])) - FILTER_REACH)
+        return _Rendered(arrivals[0], self._medium.render(arrivals), quiet)
+
     def _draw(self, transmission: Transmission) -> _Burst:
-        burst, count = transmission.burst, len(transmission.times_s)
-        generator = burst_generator(self._seed, burst, BurstDraw.IMPAIRMENTS)
-        cfo_hz = generator.uniform(*self._cfo_range_hz)
-        draws = zip(
-            self._channels(burst, transmission.times_s),
-            generator.uniform(*LEAD_SAMPLES, count).tolist(),
-            np.exp(1j * generator.uniform(0, 2 * np.pi, count)).tolist(),
-            generator.integers(2**63, size=count).tolist(),
-            strict=True,
-        )
-        nothing = np.empty((0, 0), np.complex64)
-        arrivals = [
-            Arrival(nothing, self._medium.with_echo(channel, seed), turn, start, cfo_hz, seed)
-            for channel, start, turn, seed in draws
-        ]
-
-        @functools.lru_cache(maxsize=1)
-        def all_noise(length: int) -> list[Samples]:
-            stream = burst_generator(self._seed, burst, BurstDraw.NOISE)
-            return [white_noise(each.channel.gains.shape[1], length, stream) for each in arrivals]
-
-        gains = [each.channel.on_carriers(transmission.sample_rate_hz)[None] for each in arrivals]
-        return _Burst(burst, arrivals, gains, lambda packet, length: all_noise(length)[packet])
+        burst, medium = transmission.burst, self._medium
+        generator = packet_generator(self._seed, burst, BurstDraw.IMPAIRMENTS)
+        cfo_hz, nothing = generator.uniform(*self._cfo_range_hz), np.empty((0, 0), np.complex64)
+        drawn = _Burst(burst, [], [], [])
+        channels = self._channels(burst, transmission.times_s)
+        shares = generator.random((len(channels), 3)).tolist()
+        for channel, (place, turns, share) in zip(channels, shares, strict=True):
+            start = LEAD_SAMPLES[0] + place * (LEAD_SAMPLES[1] - LEAD_SAMPLES[0])
+            seed, turn = int(share * 2**63), cmath.rect(1, math.tau * turns)
+            arrival = Arrival(nothing, medium.with_echo(channel, seed), turn, start, cfo_hz, seed)
+            drawn.arrivals.append(arrival)
+            drawn.gains.append(arrival.channel.on_carriers(transmission.sample_rate_hz)[None])
+            drawn.noises.append(noise_source(channel.gains.shape[1], seed))
+        return drawn
 
     def _collide(self, wanted: Arrival, header: Header, level_db: float) -> list[Arrival]:
         """``wanted``, and a frame of the same kind that overlaps its data, before or after it."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from dsp.errors import InputError, unknown_name
 from hwconfig.rig import VIRTUAL_RIG, Rig
 from sdr.emulator.bench import VirtualBench
-from sdr.engine.bursts import BurstLoop
+from sdr.engine.bursts import BurstLoop, Level
 from sdr.experiments.bench import notes as bench_notes
 from sdr.experiments.bench.guards import check_attenuation, open_rig, require_end
 from sdr.experiments.bench.roles import check_two_hosts, receive_only, transmit_only
@@ -71,7 +71,7 @@ def run_measurement(
 
 def _compile(scenario: Scenario) -> None:
     """Load the compiled code now: later it would wreck the timing, and keep a signal waiting."""
-    BurstLoop(scenario).run(SimulatedRadio.of(scenario), 0, 0, snr_db=30)
+    BurstLoop(scenario).run(SimulatedRadio.of(scenario), 0, [Level(0, 30, scenario.pairings)])
     marker_scores(marker_waveform(1))
 
 

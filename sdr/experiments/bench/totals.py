@@ -10,7 +10,7 @@ from dsp.errors import InputError
 from dsp.phy.receiver.estimators import PERFECT_ESTIMATOR
 from dsp.power import varying_power
 from dsp.statistics.bursts import Tally
-from sdr.engine.bursts import BurstLoop
+from sdr.engine.bursts import BurstLoop, Level
 from sdr.experiments.results import BurstSummary, Cell, Row, make_row
 from sdr.formats.recording_journal import Point, RunStart
 from sdr.radios.bench import BenchRadio, BenchReception
@@ -105,9 +105,9 @@ class BenchTotals:
             if pairing.scheme == scheme and not tally.stopped
         ]
         metered = _Metered(radio, level.meters[scheme])
-        for pairing, records in self.loop.run(
-            metered, level.point.point, burst, math.nan, counting
-        ).items():
+        point = level.point.point
+        (counted,) = self.loop.run(metered, burst, [Level(point, math.nan, counting)], point)
+        for pairing, records in counted.items():
             level.tallies[pairing].add(records, self.scenario.sweep.stop_at_burst_errors)
 
     @property

@@ -12,7 +12,7 @@ from dsp.errors import V2VBeamError
 from dsp.statistics.error_curve import ErrorCurve, counted_margin_db, fit_error_curve
 from hwconfig.antennas import Antenna
 from hwconfig.limits import MAX_BURSTS
-from sdr.engine.bursts import BurstLoop
+from sdr.engine.bursts import BurstLoop, Level
 from sdr.radios.simulated import SimulatedRadio, build_medium, cfo_range_hz
 from sdr.scenario.ends import ReceiveSettings, TransmitSettings
 from sdr.scenario.scenario import Scenario
@@ -87,7 +87,8 @@ class _Prober:
                 estimator=scenario.rx.estimator,
             ),
         }
-        self._loop = BurstLoop(scenario.model_copy(update=changes))
+        probing = scenario.model_copy(update=changes)
+        self._loop, self._pairings = BurstLoop(probing), probing.pairings
         self._channels = channels
         self._radio = functools.partial(
             SimulatedRadio,
@@ -107,7 +108,8 @@ class _Prober:
         # Beyond any burst of a simulation, so that no noise is shared with its counts.
         bursts = range(MAX_BURSTS + done // _GROUP, MAX_BURSTS + (done + len(snr_db)) // _GROUP)
         radio = self._radio(lambda burst, _: channels[bursts.index(burst) * _GROUP :][:_GROUP])
-        counted = (self._loop.run(radio, 0, burst, 0.0).values() for burst in bursts)
+        level = Level(0, 0.0, self._pairings)
+        counted = (self._loop.run(radio, burst, [level])[0].values() for burst in bursts)
         lost = [self.lost, *(~records.received for (records,) in counted if records)]
         self.snr_db, self.lost = np.concatenate([self.snr_db, snr_db]), np.concatenate(lost)
 

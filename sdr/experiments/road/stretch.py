@@ -210,7 +210,7 @@ class Stretch:
                 key = packet_key(
                     self.repeat, vehicle.number, int(packets.packet[row]), observer.number
                 )
-                scaled = channel.turned(amplitudes[row])
+                scaled = channel.scaled(amplitudes[row])
                 incoming[row] = Incoming(key, scaled, float(arrivals_s[row]), cfo_hz)
         sending_s = packets.sent_s[packets.on_air & (packets.sender == place)]
         return RoadRadio(scenario.seed, build_medium(scenario), incoming, wanted, sending_s)

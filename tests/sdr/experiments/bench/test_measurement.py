@@ -90,13 +90,14 @@ def test_what_simulate_takes_runs_on_the_virtual_rig(tmp_path, tables):
 
 
 def test_levels_give_the_scenarios_snrs_or_say_why_not(tmp_path):
-    plan = scenario(["single"], [-80, -5, 10, 35, 80], rx={"combiners": "single"})
+    # At -5 dB, the measured SNR of two bursts scatters by 0.3 dB.
+    plan = scenario(["single"], [-80, -5, 10, 35, 80], 10, rx={"combiners": "single"})
     results = measure(plan, "virtual", tmp_path)
     weakest, lost, good, strong, strongest = results.rows
     assert [row.snr_db for row in (lost, good, strong)] == [-5, 10, 35]
     assert "-80, 80 dB is out of reach" in results.facts["Out of reach"]
-    assert [row.packet_errors for row in results.rows] == [8, 8, 0, 0, 0]
-    assert [row.extra["unheard_packets"] for row in results.rows] == [8, 0, 0, 0, 0]
+    assert [row.packet_errors for row in results.rows] == [40, 40, 0, 0, 0]
+    assert [row.extra["unheard_packets"] for row in results.rows] == [40, 0, 0, 0, 0]
     assert (weakest.extra["tx_attenuation_db"], strongest.extra["clipped_samples"]) == (89.75, 0)
     for row in (lost, good, strong, strongest):
         assert decibels(row.sum_snr_measured / 4) == pytest.approx(0, abs=0.5)

@@ -5,7 +5,7 @@ import pytest
 
 from dsp.errors import InputError, V2VBeamError
 from sdr import simulate
-from sdr.engine.bursts import BurstLoop
+from sdr.engine.bursts import BurstLoop, Level
 from sdr.experiments.rare.calibration import MAX_PROBES, ProbeChannels, calibrate
 from sdr.experiments.rare.estimate import estimate, estimate_obstacle
 from sdr.experiments.rare.job import link_space, sample_space
@@ -66,7 +66,8 @@ def test_the_link_is_the_one_that_a_simulation_uses(scheme):
             "channel": {"aod_deg": 70, "aoa_deg": "worst"},
         }
     )
-    (outcome,) = BurstLoop(scenario).run(SimulatedRadio.of(scenario), 0, 0, 0).values()
+    level = Level(0, 0, scenario.pairings)
+    (outcome,) = BurstLoop(scenario).run(SimulatedRadio.of(scenario), 0, [level])[0].values()
     space = link_space(scenario, scenario.pairings[0])
     points = np.random.default_rng(0).random((space.dimensions, 3))
     # Any last coordinate picks where a burst starts, and burst 0 starts with packet 0.
