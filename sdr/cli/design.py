@@ -34,7 +34,7 @@ def design(
         bool, typer.Option("--fleet", help="Serve vehicles with fewer antennas too.")
     ] = False,
     construction: Annotated[
-        int, typer.Option(metavar="1|2", help="The sender (1) or receiver (2) turns faster.")
+        int, typer.Option(metavar="1|2", help="Steeper slopes at the sender (1) or receiver (2).")
     ] = 1,
     phase_bits: Annotated[
         int | None, typer.Option(metavar="B", help="Show the loss with shifters of B bits.")
@@ -46,7 +46,7 @@ def design(
         ),
     ] = None,
     jitter: Annotated[
-        float, typer.Option(metavar="S", help="The longest wait for the channel.")
+        float, typer.Option(metavar="S", help="The longest channel access delay.")
     ] = 0.0,
     slot_cycle: Annotated[
         float | None, typer.Option(metavar="S", help="Hold packets for slots in a cycle this long.")
@@ -57,7 +57,7 @@ def design(
     ] = 0.0,
     json: Json = False,
 ) -> None:
-    """Choose phase slopes, and show what they lose at the worst phases.
+    """Choose phase slopes, and show the sum-SNR loss at the worst-case phases.
 
     Example: v2vbeam design --tx 2 --rx 2 --burst 4 --period 0.1
     """

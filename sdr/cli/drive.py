@@ -19,7 +19,7 @@ def drive(
     repeats: Annotated[
         int | None,
         typer.Option(
-            min=1, max=1000, metavar="N", help="Drive N times with new draws, for intervals."
+            min=1, max=1000, metavar="N", help="Independent runs, for confidence intervals."
         ),
     ] = None,
     packets: Annotated[

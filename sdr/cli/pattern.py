@@ -1,4 +1,4 @@
-"""``v2vbeam pattern``: read an antenna pattern, sum it up and plot it."""
+"""``v2vbeam pattern``: read an antenna pattern, summarise it and plot it."""
 
 import itertools
 from pathlib import Path
@@ -49,7 +49,7 @@ def pattern(
     ] = False,
     json: Json = False,
 ) -> None:
-    """Read an antenna pattern, sum it up and draw its horizon cut."""
+    """Read an antenna pattern, summarise it and plot its azimuth cut."""
     from hwconfig.patterns import find_pattern
 
     if plot and plot.suffix.lower() != ".png":

@@ -46,7 +46,9 @@ def resume_hint(out: Path) -> Iterator[None]:
 
 def _print_summary(results: BurstSummary) -> None:
     """Burst errors at a few levels, a line for each scheme and combiner; a table for each angle."""
-    for angle_deg in dict.fromkeys(row.extra.get("angle_deg") for row in results.rows):
+    has_limits = False
+    angles_deg = dict.fromkeys(row.extra.get("angle_deg") for row in results.rows)
+    for number, angle_deg in enumerate(angles_deg):
         rows = [
             row
             for row in results.reference_rows + results.rows
@@ -67,11 +69,16 @@ def _print_summary(results: BurstSummary) -> None:
         ]
         headings = [f"{round(levels[index].snr_db, 1):g} dB" for index in shown]
         place = "" if angle_deg is None else f" at {angle_deg:g} degrees"
+        has_limits |= any(cell.startswith("<") for line in lines for cell in line[2:])
+        if number:
+            print()
         print_table(
             ["scheme", "combiner", *headings, "sum-SNR"],
             lines,
             f"Burst error probability by SNR{place}; sum-SNR in dB, measured (theory)",
         )
+    if has_limits:
+        print("\n< marks the upper 95 % confidence limit where no burst was lost.")
 
 
 def _spread(count: int) -> list[int]:

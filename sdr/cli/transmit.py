@@ -24,7 +24,7 @@ def transmit(
     period: Annotated[float, typer.Option(metavar="S", help="From one frame to the next.")] = 0.1,
     count: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Start again until N are sent; by default each once."),
+        typer.Option(metavar="N", help="Loop until N are sent; by default each once."),
     ] = None,
     attenuation: Annotated[
         float | None,

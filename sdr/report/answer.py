@@ -122,8 +122,8 @@ def drive_verdict(results: DriveSummary) -> str:
                 f"those, {first} has the lowest mean age. "
             )
     if results.scenario.drive.repeats > 1:
-        return sentence + "Ranges are 95 % intervals over the repeats."
+        return sentence + "Ranges are 95 % confidence intervals over the repeats."
     return sentence + (
-        "This is one draw of the phase offsets, shadowing and fading: pass --repeats 10 for "
-        "intervals before you trust a small difference."
+        "This is one realisation of the phase offsets, shadowing and fading: pass --repeats 10 for "
+        "confidence intervals before you trust a small difference."
     )

@@ -24,9 +24,9 @@ from sdr.scenario.files import SCENARIO_FILE, scenario_files
 from sdr.scenario.scenario import Scenario
 
 _BURST_TEXT = (
-    "A burst is lost when none of its {burst} packets is decoded. Bars are exact 95 % intervals. "
-    "An arrow hangs from the upper limit where no burst was lost. The schemes are drawn a little "
-    "apart; each group has one SNR."
+    "A burst is lost when none of its {burst} packets is decoded. Bars are exact 95 % confidence "
+    "intervals. Where no burst was lost, an arrow marks the upper limit. The schemes are offset "
+    "sideways for legibility; each group has one SNR."
 )
 _ESTIMATE_TEXT = (
     "The lines are an estimate, not a count: this receiver's packet error curve, applied to each "

@@ -28,6 +28,7 @@ def test_a_run_writes_a_table_and_a_page_that_reproduce_it(run, tmp_path):
     finished = run(f'{SMALL}[tx]\nantennas = ["omni", {{ pattern = "{name}", heading_deg = 180 }}]')
     assert finished.status == 0
     assert "alamouti" in finished.out
+    assert " <0.71 " in finished.out and "< marks the upper 95 % confidence limit" in finished.out
 
     with (tmp_path / "out" / "results.csv").open() as file:
         rows = list(csv.DictReader(file))
