@@ -30,7 +30,7 @@ def load_trajectories(path: Path | str) -> list[Trajectory]:
 
     Args:
         path: A table, SUMO's floating car data as XML or CSV, or ns-2 movements. Any of them may
-            be gzipped. ``docs/trajectories.md`` has the columns.
+            be gzipped. ``docs/reference/trajectories.md`` has the columns.
 
     Returns:
         At least two vehicles.
