@@ -150,8 +150,8 @@ def own_scheme(scheme: Scheme) -> SchemeSpec:
                 f"scheme {scheme.name!r} sends a packet with a total power of "
                 f"{powers[np.abs(powers - 1).argmax()]:.4g}: scale each row to 1"
             )
-        offsets = np.exp(1j * network.offsets_rad)
-        return np.asarray((given * offsets).reshape(*packets.shape, -1, 1))
+        offsets = np.exp(1j * network.offsets_rad[..., None, :])
+        return np.asarray(given.reshape(*packets.shape, -1) * offsets)[..., None]
 
     rf_chains = getattr(scheme, "rf_chains", 1)
     return SchemeSpec(scheme.name, scheme.name, weights, switches=True, rf_chains=rf_chains)

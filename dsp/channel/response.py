@@ -1,7 +1,10 @@
 """Paths as two antenna arrays see them: a matrix for each path, in time and in frequency."""
 
 import cmath
+import contextlib
 import functools
+import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +42,11 @@ class PacketChannel(NamedTuple):
         """H as the packet starts, ``(52, rx, tx)``; ``(1, rx, tx)`` for a single path."""
         if len(self.gains) == 1:
             return self.gains
-        return self.spectrum(CARRIERS * sample_rate_hz / FFT_SIZE)
+        carriers_hz = CARRIERS * (sample_rate_hz / FFT_SIZE)
+        phasors = _delay_phasors(carriers_hz.tobytes(), np.asarray(self.delays_s, float).tobytes())
+        return (phasors @ self.gains.reshape(len(self.gains), -1)).reshape(
+            -1, *self.gains.shape[1:]
+        )
 
     def render(self, sent: Samples, sample_rate_hz: float, start: float, length: int) -> Samples:
         """``length`` samples at each receive antenna, if ``sent`` begins to arrive at ``start``."""
@@ -94,11 +101,11 @@ def packet_channels(
         raise InputError(f"a channel must return Paths, not {type(paths).__name__}")
     try:
         delays_s, dopplers_hz = np.asarray(paths.delays_s), np.asarray(paths.dopplers_hz)
-        elapsed_s = times_s[:, None] - np.asarray(paths.time_s) + 0 * delays_s
+        elapsed_s = times_s[..., None] - np.asarray(paths.time_s) + 0 * delays_s
         gains = np.asarray(paths.gains) * np.exp(2j * np.pi * dopplers_hz * elapsed_s)
         tx = _steering(tx_array, paths.aod_rad, paths.departure_elevation_rad)
         rx = _steering(rx_array, paths.aoa_rad, paths.arrival_elevation_rad)
-        matrices = gains[..., None, None] * rx[..., :, None] * tx[..., None, :]
+        matrices = gains[..., None, None] * (rx[..., :, None] * tx[..., None, :])
         fits = matrices.shape[:-3] == times_s.shape and cmath.isfinite(matrices.sum())
     except (TypeError, ValueError):
         fits = False
@@ -108,14 +115,35 @@ def packet_channels(
             f"a channel's Paths must hold finite numbers that broadcast to ({len(times_s)} "
             f"packets, paths), and their shapes are {shapes}"
         )
-    zeros = np.zeros(matrices.shape[:2])
-    return list(map(_trimmed, matrices, zeros + delays_s, zeros + dopplers_hz))
+    shape, zeros = (times_s.size, matrices.shape[-3]), np.zeros(matrices.shape[:-2])
+    delays_s, dopplers_hz = (zeros + delays_s).reshape(shape), (zeros + dopplers_hz).reshape(shape)
+    matrices = matrices.reshape(*shape, *matrices.shape[-2:])
+    if matrices.size and matrices.all() and np.ptp(delays_s) <= MAX_EXCESS_DELAY_S:
+        delays_s = delays_s - delays_s.min(axis=1, keepdims=True)
+        return list(map(PacketChannel, matrices, delays_s, dopplers_hz))
+    return list(map(_trimmed, matrices, delays_s, dopplers_hz))
+
+
+def burst_packet_channels(
+    bursts: Sequence[Paths], times_s: FloatArray, tx_array: AntennaArray, rx_array: AntennaArray
+) -> list[PacketChannel]:
+    """The same for each burst's paths and row of ``times_s``; in one go if their shapes agree."""
+    with contextlib.suppress(TypeError, ValueError):
+        if all(isinstance(paths, Paths) for paths in bursts):
+            fields = zip(*(vars(paths).values() for paths in bursts), strict=True)
+            return packet_channels(Paths(*map(_stacked, fields)), times_s, tx_array, rx_array)
+    each = (packet_channels(*at, tx_array, rx_array) for at in zip(bursts, times_s, strict=True))
+    return list(itertools.chain.from_iterable(each))
+
+
+def _stacked(values: Sequence[ArrayLike]) -> ArrayLike:
+    """One field of ``Paths``, with an axis for the bursts before those of packets and paths."""
+    stack = np.array(values)
+    return stack.reshape(len(stack), *(1, 1, *stack.shape[1:])[min(stack.ndim - 1, 2) :])
 
 
 def _trimmed(gains: ComplexArray, delays_s: FloatArray, dopplers_hz: FloatArray) -> PacketChannel:
     """Without padding and the longest detours, and with the first path at a delay of 0."""
-    if len(gains) == 1:
-        return PacketChannel(gains, np.zeros(1), dopplers_hz)
     kept = gains.any(axis=(1, 2))
     if not kept.any():
         return PacketChannel(np.zeros((1, *gains.shape[1:]), complex), np.zeros(1), np.zeros(1))
@@ -129,7 +157,7 @@ def _steering(
 ) -> ComplexArray:
     """``g(azimuth) exp(j k u . p)`` for each antenna at p, where u is the path's unit vector."""
     level = array.response(azimuth_rad)
-    if isinstance(elevation_rad, float) and not elevation_rad:
+    if np.shape(elevation_rad)[-2:] in ((), (1, 1)) and not np.any(elevation_rad):
         return level
     azimuth, elevation = np.broadcast_arrays(azimuth_rad, elevation_rad)
     # ``response`` has counted the positions as if the path were horizontal.

@@ -31,28 +31,34 @@ class Tally:
     first_frame_power: list[list[float]] = field(default_factory=list)
     first_theory_snr: list[float] = field(default_factory=list)
 
-    def add(self, records: PacketRecords | None, stop_at_errors: int | None = None) -> None:
-        """Count a burst, or a failed capture if ``records`` is ``None``."""
+    def add(
+        self, records: PacketRecords | None, stop_at_errors: int | None = None, bursts: int = 1
+    ) -> None:
+        """Count that many ``bursts`` in turn, or a failed capture if ``records`` is ``None``."""
         if self.stopped:
             return
         if records is None:
-            self.failed_captures += 1
+            self.failed_captures += bursts
             return
+        received = records.received.reshape(bursts, -1)
+        snr, frame_power, noise_power = (
+            values.reshape(bursts, -1, *values.shape[1:]) for values in records[1:]
+        )
         if self.bursts == 0:
-            self.first_frame_power = records.frame_power.tolist()
-            self.first_theory_snr = records.snr.tolist()
-            self.frame_power = self.noise_power = [0.0] * len(records.noise_power)
-        if len(records.noise_power) != len(self.noise_power):
+            self.first_frame_power, self.first_theory_snr = frame_power[0].tolist(), snr[0].tolist()
+            self.frame_power = self.noise_power = [0.0] * noise_power.shape[2]
+        if noise_power.shape[2] != len(self.noise_power):
             raise InputError("a combiner must give the same number of ports for every packet")
-        lost_count = int(np.count_nonzero(~records.received))
-        self.bursts += 1
-        self.packets += len(records.received)
-        self.packet_errors += lost_count
-        self.burst_errors += lost_count == len(records.received)
-        self.frame_power = (self.frame_power + records.frame_power.mean(axis=0)).tolist()
-        self.noise_power = (self.noise_power + records.noise_power).tolist()
-        self.theory_snr += float(records.snr.sum())
-        self.stopped = self.burst_errors == stop_at_errors
+        errors = (self.burst_errors + np.cumsum(~received.any(axis=1))).tolist()
+        self.stopped = stop_at_errors in errors
+        count = errors.index(stop_at_errors) + 1 if self.stopped else bursts
+        self.bursts += count
+        self.packets += received[:count].size
+        self.packet_errors += int(np.count_nonzero(~received[:count]))
+        self.burst_errors = errors[count - 1]
+        self.frame_power = (self.frame_power + frame_power[:count].mean(axis=1).sum(0)).tolist()
+        self.noise_power = (self.noise_power + noise_power[:count].mean(axis=1).sum(0)).tolist()
+        self.theory_snr += float(snr[:count].sum())
 
     def measured_sum_snr(self) -> float:
         """Mean over bursts of the packets' summed linear SNR, from the samples' power alone.

@@ -15,4 +15,4 @@ class PacketRecords(NamedTuple):
     frame_power: FloatArray
     """Mean power of the samples during each packet, shaped ``(packets, ports)``."""
     noise_power: FloatArray
-    """Mean power of the samples beside the packets, per port."""
+    """Mean power of the samples beside each packet, in the same shape."""

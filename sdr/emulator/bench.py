@@ -101,7 +101,7 @@ def bench_channel(scenario: Scenario, turn_deg: float = 0.0) -> ImpulseResponse:
         update={"aod_deg": aod_deg - turn_deg, "aoa_deg": aoa_deg}
     )
     arrays = scenario.tx_array(), scenario.rx_array()
-    (drawn,) = burst_channels(scenario.seed, channel, *arrays)(0, np.zeros(1))
+    (drawn,) = burst_channels(scenario.seed, channel, *arrays)(0, np.zeros((1, 1)))
     return functools.partial(_impulse_response, drawn)
 
 

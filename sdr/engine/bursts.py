@@ -1,10 +1,12 @@
 """Independent bursts through the packet path, for ``simulate``, ``measure`` and ``replay``."""
 
 import dataclasses
-import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from dsp.access.schedule import SendTimes
 from dsp.arrays import FloatArray
 from dsp.statistics.records import PacketRecords
 from sdr.engine.path import PacketPath, Packets, ReceiveChain
@@ -52,24 +54,22 @@ class BurstLoop:
         }
 
     def run(
-        self, radio: Radio, burst: int, levels: Sequence[Level], tag_point: int = 0
+        self, radio: Radio, bursts: range, levels: Sequence[Level], tag_point: int = 0
     ) -> list[dict[Pairing, PacketRecords | None]]:
-        """Send one burst with each scheme in turn, at each level, and decode behind each combiner.
+        """Send ``bursts`` with each scheme in turn, at each level, and decode behind each combiner.
 
-        All levels get the same packets, which carry ``tag_point`` as their level's index. The
-        records are ``None`` where the radio failed to capture the burst.
+        They go in one transmission, so only a simulated radio takes more than one. All levels get
+        the same packets, which carry ``tag_point`` as their level's index. The records are
+        ``None`` where the radio failed to capture.
         """
-        generator = burst_generator(self._seed, burst, BurstDraw.OFFSETS)
-        tx_offsets_rad, offsets_rad = (
-            end.draw_offsets_rad(generator) for end in (self._tx, self._rx)
-        )
+        tx_offsets_rad, offsets_rad = self._offsets_rad(bursts)
         chains = {
             name: ReceiveChain(spec, ports, self._rx.network(slopes_rad_s, offsets_rad))
             for name, (spec, ports, slopes_rad_s) in self._combiners.items()
         }
         wanted = dict.fromkeys(pairing for level in levels for pairing in level.pairings)
         records: list[dict[Pairing, PacketRecords | None]] = [{} for _ in levels]
-        for sent, served in self._send(tag_point, burst, wanted, tx_offsets_rad):
+        for sent, served in self._send(tag_point, bursts, wanted, tx_offsets_rad):
             for (point, snr_db, pairings), found in zip(levels, records, strict=True):
                 used = {name: chains[name] for name in served if (sent.scheme, name) in pairings}
                 if used:
@@ -86,25 +86,24 @@ class BurstLoop:
 
     def transmission(self, point: int, burst: int, scheme: str) -> Transmission:
         """What a bench sends for one scheme."""
-        offsets_rad = self._tx.draw_offsets_rad(
-            burst_generator(self._seed, burst, BurstDraw.OFFSETS)
-        )
-        pairing = Pairing(scheme, next(iter(self._combiners)))
-        return next(self._send(point, burst, [pairing], offsets_rad))[0]
+        bursts, pairing = range(burst, burst + 1), Pairing(scheme, next(iter(self._combiners)))
+        return next(self._send(point, bursts, [pairing], self._offsets_rad(bursts)[0]))[0]
+
+    def _offsets_rad(self, bursts: range) -> list[FloatArray]:
+        """The sender's and the receiver's, each shaped ``(bursts, antennas)``."""
+        generators = [burst_generator(self._seed, burst, BurstDraw.OFFSETS) for burst in bursts]
+        return [
+            np.array(list(map(end.draw_offsets_rad, generators))) for end in (self._tx, self._rx)
+        ]
 
     def _send(
-        self,
-        point: int,
-        burst: int,
-        pairings: Collection[Pairing],
-        offsets_rad: FloatArray,
+        self, point: int, bursts: range, pairings: Collection[Pairing], offsets_rad: FloatArray
     ) -> Iterator[tuple[Transmission, list[str]]]:
         """What is sent for ``pairings``, each with the combiners that it serves."""
-        generator = packet_generator(self._seed, burst, BurstDraw.TIMES)
-        times = self._schedule.draw(burst * self._start_anywhere, generator)
-        states = [VehicleState(time_s=time_s) for time_s in times.generated_s.tolist()]
-        serial_numbers = range(burst * len(states), (burst + 1) * len(states))
-        for name in self.scheme_order(burst):
+        times = SendTimes(*map(np.array, zip(*map(self._times, bursts), strict=True)))
+        size = times.packets.shape[1]
+        serial_numbers = range(bursts.start * size, bursts.stop * size)
+        for name in self.scheme_order(bursts.start):
             scheme, served = self._schemes[name], dict[bytes, list[str]]()
             for each, combiner in pairings:
                 if each == name:
@@ -112,16 +111,23 @@ class BurstLoop:
                     served.setdefault(slopes, []).append(combiner)
             if not served:
                 continue
-            generator = burst_generator(self._seed, burst, BurstDraw.PAYLOAD)
-            psdus = [
-                self._frames.build(PacketTag(point, name, burst, packet), state, generator)
-                for packet, state in enumerate(states)
-            ]
+            psdus = list(self._psdus(point, name, bursts, times.generated_s))
             for combiners in served.values():
                 network = self._tx.network(self._tx_slopes_rad_s[combiners[0]], offsets_rad)
-                weights = scheme.weights(network, times.packets, times.phase_s)
-                packets = Packets(psdus, serial_numbers, times.sent_s, weights)
-                sent = self._path.transmit(
-                    packets, scheme, network, point=point, burst=burst, snr_db=math.nan
-                )
+                weights = np.concatenate(scheme.weights(network, times.packets, times.phase_s))
+                packets = Packets(psdus, serial_numbers, times.sent_s.ravel(), weights)
+                sent = self._path.transmit(packets, scheme, network, point=point, bursts=bursts)
                 yield sent, combiners
+
+    def _times(self, burst: int) -> SendTimes:
+        generator = packet_generator(self._seed, burst, BurstDraw.TIMES)
+        return self._schedule.draw(burst * self._start_anywhere, generator)
+
+    def _psdus(
+        self, point: int, scheme: str, bursts: range, times_s: FloatArray
+    ) -> Iterator[bytes]:
+        for burst, generated_s in zip(bursts, times_s.tolist(), strict=True):
+            generator = burst_generator(self._seed, burst, BurstDraw.PAYLOAD)
+            for packet, time_s in enumerate(generated_s):
+                tag = PacketTag(point, scheme, burst, packet)
+                yield self._frames.build(tag, VehicleState(time_s=time_s), generator)

@@ -1,6 +1,7 @@
 """The one packet path: frames, scheme, radio, combiner, receiver, packet records."""
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -46,16 +47,23 @@ class ReceiveChain:
     combiner: CombinerSpec
     ports: Ports
     network: PhaseNetwork
+    """Its offsets have a row for each burst, if a transmission holds several."""
 
     def fixed_weights(self, times_s: FloatArray) -> ComplexArray:
         """Shaped ``(packets, ports, antennas)``. A lone antenna is wired straight to its port."""
         if self._has_shifters:
-            return port_weights(self.ports, self.network, times_s)
+            by_burst_s = times_s.reshape(len(self.offsets), -1)
+            return np.concatenate(port_weights(self.ports, self.network, by_burst_s))
         wiring = np.eye(len(self.network), dtype=complex)[[port[0] for port in self.ports]]
         return wiring[None].repeat(len(times_s), axis=0)
 
     def steps_rad(self, sample_rate_hz: float) -> FloatArray:
         return self.network.steps_rad(sample_rate_hz) * self._has_shifters
+
+    @functools.cached_property
+    def offsets(self) -> ComplexArray:
+        """Phasors, shaped ``(bursts, antennas)``."""
+        return np.asarray(np.exp(1j * np.atleast_2d(self.network.offsets_rad)))
 
     @functools.cached_property
     def wired(self) -> list[int] | None:
@@ -98,8 +106,7 @@ class PacketPath:
         network: PhaseNetwork,
         *,
         point: int = 0,
-        burst: int = 0,
-        snr_db: float = 0.0,
+        bursts: range = range(1),
     ) -> Transmission:
         """Each antenna's samples. ``network`` tells how fast its phase turns within a packet."""
         header, delays = (
@@ -115,7 +122,7 @@ class PacketPath:
         on_carriers = scheme.on_carriers(weights)
         return Transmission(
             point,
-            burst,
+            bursts.start,
             scheme.name,
             times_s,
             psdus,
@@ -124,7 +131,8 @@ class PacketPath:
             steps_rad,
             header,
             self.sample_rate_hz,
-            snr_db,
+            math.nan,
+            len(bursts),
         )
 
     def exchange(
@@ -150,7 +158,7 @@ class PacketPath:
         decoded_samples, psdus = None, list[bytes]()
         for packet, capture in enumerate(captures):
             if chain.combiner.adapt:
-                capture, weights[packet] = _adapt(capture, chain, float(sent.times_s[packet]))
+                capture, weights[packet] = _adapt(capture, chain, sent, packet)
             if not capture.samples.size:
                 continue
             if self.estimator == PERFECT_ESTIMATOR:
@@ -165,10 +173,8 @@ class PacketPath:
         if len({len(frame) for frame, _ in powers}) > 1:
             raise InputError("a combiner must give the same number of ports for every packet")
         snr = snr_by_packet(weights, [capture.gains for capture in captures], sent.weights)
-        if len(powers) < count:
-            return PacketRecords(received, snr, np.full((count, 1), np.nan), np.full(1, np.nan))
-        measured = np.array(powers)
-        return PacketRecords(received, snr, measured[:, 0], measured[:, 1].sum(axis=0) / count)
+        measured = np.array(powers) if len(powers) == count else np.full((count, 2, 1), np.nan)
+        return PacketRecords(received, snr, measured[:, 0], measured[:, 1])
 
     def _decode(self, ports: Samples) -> list[bytes]:
         frames = decode(
@@ -206,7 +212,9 @@ def _combine(
     return mix(weights, steps_rad, samples, capture.frame.start if capture.frame else 0)
 
 
-def _adapt(capture: Capture, chain: ReceiveChain, time_s: float) -> tuple[Capture, ComplexArray]:
+def _adapt(
+    capture: Capture, chain: ReceiveChain, sent: Transmission, packet: int
+) -> tuple[Capture, ComplexArray]:
     """The weights for one packet, and the capture to which they apply."""
     if not capture.samples.size:
         # With no preamble to go by, one antenna is as good as any other choice.
@@ -219,7 +227,8 @@ def _adapt(capture: Capture, chain: ReceiveChain, time_s: float) -> tuple[Captur
             samples=capture.samples[:, first : capture.frame.stop + HEADER_SAMPLES],
             frame=None,
         )
-    offsets = np.exp(1j * chain.network.offsets_rad)
+    offsets = chain.offsets[packet * sent.burst_count // len(sent.psdus)].copy()
+    time_s = float(sent.times_s[packet])
     return capture, chain.combiner.adapted_weights(capture.samples, time_s, offsets)
 
 

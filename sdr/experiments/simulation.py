@@ -23,20 +23,24 @@ from sdr.scenario.scenario import Pairing, Scenario
 if TYPE_CHECKING:
     from sdr.radios.radio import Radio
 
-# About a third of a second: long against the cost of sending it, short against a whole sweep.
-_BYTES_PER_JOB = 200_000
+# About half a second: long against the cost of sending it, short against a whole sweep.
+_BYTES_PER_JOB = 600_000
+# Bursts that go through the packet path together share its Python calls. Empirical.
+_BYTES_PER_BATCH = 16_000
+_LEAST_PACKET_BYTES = 150
 _SINGLE = Pairing("single", "single")
 
 
 class _Job(NamedTuple):
     """Some bursts. Each is made once, for all levels."""
 
-    bursts: range
+    batches: list[range]
     pairings: dict[int, list[Pairing]]
     """By the index of the level."""
 
 
 _Counted = tuple[_Job, list[list[dict[Pairing, PacketRecords | None]]]]
+"""The records by batch, level and pairing."""
 
 
 def run_sweep(
@@ -112,27 +116,27 @@ def _run_job(
     if radio is not None:
         # A user's radio may change the waveforms that it is given, so levels do not share them.
         return job, [
-            [loop.run(radio, burst, [at], at.point)[0] for at in levels] for burst in job.bursts
+            [loop.run(radio, bursts, [at], at.point)[0] for at in levels] for bursts in job.batches
         ]
     radio = SimulatedRadio.of(scenario)
-    records = [loop.run(radio, burst, levels) for burst in job.bursts]
+    records = [loop.run(radio, bursts, levels) for bursts in job.batches]
     if scenario.sweep.omni_reference:
         omnis = _with_omnis(scenario)
         loop, radio = BurstLoop(omnis), SimulatedRadio.of(omnis)
         levels = [
             at._replace(pairings=[_SINGLE] * (OMNI_REFERENCE in at.pairings)) for at in levels
         ]
-        for burst, counted in zip(job.bursts, records, strict=True):
-            for found, reference in zip(counted, loop.run(radio, burst, levels), strict=True):
+        for bursts, counted in zip(job.batches, records, strict=True):
+            for found, reference in zip(counted, loop.run(radio, bursts, levels), strict=True):
                 found |= dict.fromkeys([OMNI_REFERENCE] * len(reference), reference.get(_SINGLE))
     return job, records
 
 
 class _Sweep:
-    """Bursts are counted one by one in their own order, so no job size or worker shows in it."""
+    """Bursts are counted in their own order, so no job size or worker shows in it."""
 
     def __init__(self, scenario: Scenario, radio: "Radio | None") -> None:
-        self._traffic, self._sweep = scenario.traffic, scenario.sweep
+        traffic, self._sweep = scenario.traffic, scenario.sweep
         self.fingerprints = [
             scenario_fingerprint(each, radio)
             for each in (scenario, scenario.with_searched_slopes())
@@ -140,30 +144,33 @@ class _Sweep:
         pairings = scenario.pairings + [OMNI_REFERENCE] * self._sweep.omni_reference
         self._tallies = [{pairing: Tally() for pairing in pairings} for _ in self._sweep.snr_db]
         self._bursts_done = [0 for _ in self._tallies]
+        self._burst_bytes = traffic.burst * max(traffic.psdu_bytes, _LEAST_PACKET_BYTES)
+        most_bytes = min(_BYTES_PER_BATCH, _BYTES_PER_JOB // (len(pairings) * len(self._tallies)))
+        # It depends on the scenario alone, and so does the rounding of each batch's sums.
+        self._batch_size = max(most_bytes // self._burst_bytes, 1) if radio is None else 1
 
     def jobs(self) -> Iterator[_Job]:
         """A job leaves out the pairings that have stopped when it is drawn."""
-        traffic, total, starts = self._traffic, self._sweep.bursts, list(self._bursts_done)
+        size, total, starts = self._batch_size, self._sweep.bursts, list(self._bursts_done)
         first = min(starts)
         while first < total:
             # A run that is resumed may have got further at some levels than at others.
             last = min([total, *(start for start in starts if start > first)])
             points = (point for point, start in enumerate(starts) if start <= first)
             if pairings := {point: each for point in points if (each := self._counting(point))}:
-                packets = sum(map(len, pairings.values())) * traffic.burst
-                size = _BYTES_PER_JOB // (packets * max(traffic.psdu_bytes, 150))
-                last = min(first + max(size, 1), last)
-                yield _Job(range(first, last), pairings)
+                batch_bytes = sum(map(len, pairings.values())) * self._burst_bytes * size
+                last = min(first + max(_BYTES_PER_JOB // batch_bytes, 1) * size, last)
+                bursts = range(first, last)
+                yield _Job([bursts[at:][:size] for at in range(0, len(bursts), size)], pairings)
             first = last
 
     def count(self, result: _Counted) -> None:
-        job, bursts = result
-        for burst in bursts:
-            for point, found in zip(job.pairings, burst, strict=True):
+        (job, counted), stop_at = result, self._sweep.stop_at_burst_errors
+        for bursts, levels in zip(job.batches, counted, strict=True):
+            for point, found in zip(job.pairings, levels, strict=True):
                 for pairing, records in found.items():
-                    self._tallies[point][pairing].add(records, self._sweep.stop_at_burst_errors)
-        for point in job.pairings:
-            self._bursts_done[point] = job.bursts.stop
+                    self._tallies[point][pairing].add(records, stop_at, len(bursts))
+                self._bursts_done[point] = bursts.stop
 
     def progress(self) -> tuple[int, int]:
         """In bursts. A point that has stopped counts as done."""

@@ -31,6 +31,8 @@ class Transmission:
     sample_rate_hz: float
     snr_db: float
     """The SNR that a link whose gain is 1 is to have. A bench sets its own level: NaN there."""
+    burst_count: int = 1
+    """How many bursts it holds, from ``burst`` on. Your own radio is given one at a time."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import cmath
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
@@ -11,8 +12,8 @@ import numpy as np
 from dsp.antennas.array import AntennaArray
 from dsp.arrays import ComplexArray, FloatArray, Samples
 from dsp.channel.delay import FILTER_REACH
-from dsp.channel.paths import Link
-from dsp.channel.response import PacketChannel, packet_channels
+from dsp.channel.paths import Link, Paths
+from dsp.channel.response import PacketChannel, burst_packet_channels
 from dsp.phy.fcs import append_fcs
 from dsp.phy.header import Header
 from dsp.phy.numerology import HEADER_SAMPLES
@@ -23,8 +24,10 @@ from sdr.radios.randomness import BurstDraw, burst_generator, packet_generator
 from sdr.scenario.channel import Angle, ChannelSettings
 from sdr.scenario.scenario import Scenario
 
+_NO_WAVEFORM = np.empty((0, 0), np.complex64)
+
 ChannelSource = Callable[[int, FloatArray], Sequence[PacketChannel]]
-"""From a burst's index and its packets' times to the channel that each packet meets."""
+"""From the first burst's index and the times, ``(bursts, packets)``, to each packet's channel."""
 
 
 def fixed_angle_rad(angle_deg: Angle, array: AntennaArray) -> float | None:
@@ -42,7 +45,11 @@ def burst_channels(
     fixed = fixed_angle_rad(settings.aod_deg, tx_array), fixed_angle_rad(settings.aoa_deg, rx_array)
     drifts_rad_s = np.radians([settings.aod_drift_deg_s, settings.aoa_drift_deg_s])
 
-    def draw(burst: int, times_s: FloatArray) -> list[PacketChannel]:
+    def draw(first: int, times_s: FloatArray) -> list[PacketChannel]:
+        paths = list(map(draw_paths, itertools.count(first), times_s))
+        return burst_packet_channels(paths, times_s, tx_array, rx_array)
+
+    def draw_paths(burst: int, times_s: FloatArray) -> Paths:
         generator, still = burst_generator(seed, burst, BurstDraw.CHANNEL), np.zeros((1, 1))
         aod_rad, aoa_rad = (
             (drawn if given is None else given) + (drift * times_s[:, None] if drift else still)
@@ -51,7 +58,7 @@ def burst_channels(
             )
         )
         link = Link(times_s[:, None], aod_rad, aoa_rad, still, settings.carrier_hz)
-        return packet_channels(channel.paths(link, generator), times_s, tx_array, rx_array)
+        return channel.paths(link, generator)
 
     return draw
 
@@ -71,10 +78,10 @@ def build_medium(scenario: Scenario) -> Medium:
     )
 
 
-class _Burst(NamedTuple):
-    """The random part of one burst, which all schemes and levels share."""
+class _Draw(NamedTuple):
+    """The random part of some bursts, which all schemes and levels share."""
 
-    number: int
+    bursts: range
     arrivals: list[Arrival]
     """Without waveforms, and with amplitudes of size 1."""
     gains: list[ComplexArray]
@@ -97,7 +104,7 @@ class SimulatedRadio:
     ) -> None:
         self._seed, self._channels, self._medium = seed, channels, medium
         self._cfo_range_hz = cfo_range_hz
-        self._latest: _Burst | None = None
+        self._latest: _Draw | None = None
         self._waveforms: Sequence[Samples] | None = None
         self._rendered: list[_Rendered] = []
 
@@ -108,16 +115,17 @@ class SimulatedRadio:
         return cls(scenario.seed, channels, build_medium(scenario), cfo_range_hz(scenario))
 
     def exchange(self, transmission: Transmission) -> Reception:
-        if self._latest is None or self._latest.number != transmission.burst:
-            self._latest, self._waveforms = self._draw(transmission), None
-        burst, medium, header = self._latest, self._medium, transmission.header
+        bursts = range(transmission.burst, transmission.burst + transmission.burst_count)
+        if self._latest is None or self._latest.bursts != bursts:
+            self._latest, self._waveforms = self._draw(bursts, transmission), None
+        drawn, medium, header = self._latest, self._medium, transmission.header
         if transmission.waveforms is not self._waveforms:
-            pairs = zip(burst.arrivals, transmission.waveforms, strict=True)
+            pairs = zip(drawn.arrivals, transmission.waveforms, strict=True)
             self._rendered = [self._render(*pair, header) for pair in pairs]
             self._waveforms = transmission.waveforms
         level, captures = 10 ** (transmission.snr_db / 20), []
         for (arrival, signal, quiet), noise, gains in zip(
-            self._rendered, burst.noises, burst.gains, strict=True
+            self._rendered, drawn.noises, drawn.gains, strict=True
         ):
             samples = medium.capture(
                 (signal.view(np.float32) * level).view(np.complex64), noise, arrival
@@ -133,20 +141,19 @@ class SimulatedRadio:
         quiet = slice(0, round(min([each.start for each in arrivals])) - FILTER_REACH)
         return _Rendered(arrivals[0], self._medium.render(arrivals), quiet)
 
-    def _draw(self, transmission: Transmission) -> _Burst:
-        burst, medium = transmission.burst, self._medium
-        generator = packet_generator(self._seed, burst, BurstDraw.IMPAIRMENTS)
-        cfo_hz, nothing = generator.uniform(*self._cfo_range_hz), np.empty((0, 0), np.complex64)
-        drawn = _Burst(burst, [], [], [])
-        channels = self._channels(burst, transmission.times_s)
-        shares = generator.random((len(channels), 3)).tolist()
-        for channel, (place, turns, share) in zip(channels, shares, strict=True):
-            start = LEAD_SAMPLES[0] + place * (LEAD_SAMPLES[1] - LEAD_SAMPLES[0])
-            seed, turn = int(share * 2**63), cmath.rect(1, math.tau * turns)
-            arrival = Arrival(nothing, medium.with_echo(channel, seed), turn, start, cfo_hz, seed)
-            drawn.arrivals.append(arrival)
-            drawn.gains.append(arrival.channel.on_carriers(transmission.sample_rate_hz)[None])
-            drawn.noises.append(noise_source(channel.gains.shape[1], seed))
+    def _draw(self, bursts: range, transmission: Transmission) -> _Draw:
+        times_s, drawn = transmission.times_s.reshape(len(bursts), -1), _Draw(bursts, [], [], [])
+        channels = iter(self._channels(bursts.start, times_s))
+        for burst in bursts:
+            generator = packet_generator(self._seed, burst, BurstDraw.IMPAIRMENTS)
+            cfo_hz = generator.uniform(*self._cfo_range_hz)
+            for place, turns, share in generator.random((times_s.shape[1], 3)).tolist():
+                start = LEAD_SAMPLES[0] + place * (LEAD_SAMPLES[1] - LEAD_SAMPLES[0])
+                seed, turn = int(share * 2**63), cmath.rect(1, math.tau * turns)
+                channel = self._medium.with_echo(next(channels), seed)
+                drawn.arrivals.append(Arrival(_NO_WAVEFORM, channel, turn, start, cfo_hz, seed))
+                drawn.gains.append(channel.on_carriers(transmission.sample_rate_hz)[None])
+                drawn.noises.append(noise_source(channel.gains.shape[1], seed))
         return drawn
 
     def _collide(self, wanted: Arrival, header: Header, level_db: float) -> list[Arrival]:

@@ -71,7 +71,9 @@ def run_measurement(
 
 def _compile(scenario: Scenario) -> None:
     """Load the compiled code now: later it would wreck the timing, and keep a signal waiting."""
-    BurstLoop(scenario).run(SimulatedRadio.of(scenario), 0, [Level(0, 30, scenario.pairings)])
+    BurstLoop(scenario).run(
+        SimulatedRadio.of(scenario), range(1), [Level(0, 30, scenario.pairings)]
+    )
     marker_scores(marker_waveform(1))
 
 

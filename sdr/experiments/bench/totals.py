@@ -105,8 +105,8 @@ class BenchTotals:
             if pairing.scheme == scheme and not tally.stopped
         ]
         metered = _Metered(radio, level.meters[scheme])
-        point = level.point.point
-        (counted,) = self.loop.run(metered, burst, [Level(point, math.nan, counting)], point)
+        point, bursts = level.point.point, range(burst, burst + 1)
+        (counted,) = self.loop.run(metered, bursts, [Level(point, math.nan, counting)], point)
         for pairing, records in counted.items():
             level.tallies[pairing].add(records, self.scenario.sweep.stop_at_burst_errors)
 

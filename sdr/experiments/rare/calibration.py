@@ -19,6 +19,8 @@ from sdr.scenario.scenario import Scenario
 
 _GROUP = 8
 """Packets that share a frequency offset, as those of a burst do."""
+_BATCH = 4
+"""Groups that go through the packet path together."""
 _SURVEY_DB = np.linspace(-12, 42, 8 * _GROUP)
 _SURVEY_TOP = 12
 _APPROACH_DB = np.linspace(-3, 3, 12 * _GROUP)
@@ -102,14 +104,17 @@ class _Prober:
     def send(self, snr_db: FloatArray) -> None:
         """Decode one more packet at each level, through the next channels."""
         done = len(self.lost)
-        levels = 10 ** (snr_db / 20)[:, None, None]
-        matrices = self._channels.matrices[done:][: len(snr_db)] * levels
+        amplitudes = 10 ** (snr_db / 20)[:, None, None]
+        matrices = self._channels.matrices[done:][: len(snr_db)] * amplitudes
         channels = [PacketChannel(matrix[None], np.zeros(1), np.zeros(1)) for matrix in matrices]
         # Beyond any burst of a simulation, so that no noise is shared with its counts.
         bursts = range(MAX_BURSTS + done // _GROUP, MAX_BURSTS + (done + len(snr_db)) // _GROUP)
-        radio = self._radio(lambda burst, _: channels[bursts.index(burst) * _GROUP :][:_GROUP])
-        level = Level(0, 0.0, self._pairings)
-        counted = (self._loop.run(radio, burst, [level])[0].values() for burst in bursts)
+        radio = self._radio(
+            lambda first, times_s: channels[bursts.index(first) * _GROUP :][: times_s.size]
+        )
+        batches = (bursts[at:][:_BATCH] for at in range(0, len(bursts), _BATCH))
+        levels = [Level(0, 0.0, self._pairings)]
+        counted = (self._loop.run(radio, batch, levels)[0].values() for batch in batches)
         lost = [self.lost, *(~records.received for (records,) in counted if records)]
         self.snr_db, self.lost = np.concatenate([self.snr_db, snr_db]), np.concatenate(lost)
 

@@ -7,10 +7,8 @@ from dsp.statistics.records import PacketRecords
 
 
 def outcome(*lost):
-    frame_power = np.tile([4.0, 30.0], (len(lost), 1))
-    return PacketRecords(
-        ~np.array(lost, bool), np.ones(len(lost)), frame_power, np.array([1.0, 10.0])
-    )
+    powers = np.tile([[[4.0, 30.0]], [[1.0, 10.0]]], (len(lost), 1))
+    return PacketRecords(~np.array(lost, bool), np.ones(len(lost)), *powers)
 
 
 @pytest.mark.parametrize(("errors", "trials"), [(0, 10), (3, 500), (20, 20)])

@@ -67,7 +67,7 @@ def test_the_link_is_the_one_that_a_simulation_uses(scheme):
         }
     )
     level = Level(0, 0, scenario.pairings)
-    (outcome,) = BurstLoop(scenario).run(SimulatedRadio.of(scenario), 0, [level])[0].values()
+    (outcome,) = BurstLoop(scenario).run(SimulatedRadio.of(scenario), range(1), [level])[0].values()
     space = link_space(scenario, scenario.pairings[0])
     points = np.random.default_rng(0).random((space.dimensions, 3))
     # Any last coordinate picks where a burst starts, and burst 0 starts with packet 0.
