@@ -14,6 +14,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 from dsp.simd.indexing import ForwardIndexLowering
+from dsp.simd.memory import CACHE_LINE_BYTES
 
 # These serve closures, array expressions and other features that no kernel uses.
 _UNUSED_PASSES = (
@@ -30,6 +31,15 @@ _UNUSED_PASSES = (
 
 class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
     """A function's intermediate code, with that of the parts which it calls."""
+
+    def add_ir_module(self, module: Any) -> None:
+        # Vectors that spill to an unaligned stack straddle cache lines, and at times pages.
+        for function in module.functions:
+            if function.blocks:
+                function.attributes.alignstack = CACHE_LINE_BYTES
+                # An alignment alone is not printed.
+                function.attributes.add("nounwind")
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout

@@ -5,7 +5,8 @@ These are a few instructions, and start on a cache line.
 """
 
 import functools
-from collections.abc import Callable
+import struct
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from numba.core.imputils import impl_ret_new_ref
 from numba.extending import lower_builtin, type_callable
 from numpy.typing import DTypeLike, NDArray
 
-_CACHE_LINE_BYTES = 64
+CACHE_LINE_BYTES = 64
+_CODES = {int: "q", float: "d", bool: "?"}
 
 
 def empty(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
@@ -26,8 +28,24 @@ def zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return np.zeros(shape, dtype)
 
 
+class TableFormat:
+    """The format of a table whose rows are a ``NamedTuple`` of integers, floats and truth values."""
+
+    def __init__(self, row_type: type) -> None:
+        kinds = row_type.__annotations__
+        self._dtype = np.dtype([(name, _CODES[kind]) for name, kind in kinds.items()])
+        self._struct = struct.Struct("=" + "".join(map(_CODES.__getitem__, kinds.values())))
+
+    def new(self, row_count: int) -> NDArray[Any]:
+        return np.empty(row_count, self._dtype)
+
+    def rows(self, table: NDArray[Any]) -> Iterator[tuple[Any, ...]]:
+        """Several times as fast as ``tolist``."""
+        return self._struct.iter_unpack(table.tobytes())
+
+
 def put(table: NDArray[Any], index: int, row: tuple[Any, ...]) -> None:
-    """Enter a tuple of numbers in a structured array, whose fields are in the same order."""
+    """Enter a tuple of numbers in a table of ``TableFormat``."""
     table[index] = tuple(row)
 
 
@@ -46,7 +64,7 @@ def _lower_new(clears: bool, context: Any, builder: Any, signature: Any, values:
     strides = [context.get_constant(types.intp, context.get_abi_sizeof(item))]
     for length in reversed(shape):
         strides.insert(0, builder.mul(strides[0], length))
-    memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], _CACHE_LINE_BYTES)
+    memory = context.nrt.meminfo_alloc_aligned(builder, strides[0], CACHE_LINE_BYTES)
     data = context.nrt.meminfo_data(builder, memory)
     if clears:
         cgutils.memset(builder, data, strides[0], 0)

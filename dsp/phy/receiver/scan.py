@@ -73,8 +73,6 @@ class Attempt(NamedTuple):
 
 
 NO_READING = Reading(False, 0, 0.0, 0.0, 0.0, False)
-ATTEMPT_FIELDS = np.dtype(list(Attempt.__annotations__.items()))
-READING_FIELDS = np.dtype(list(Reading.__annotations__.items()))
 
 
 @kernel

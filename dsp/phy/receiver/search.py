@@ -18,17 +18,17 @@ from dsp.phy.receiver.estimators import DEFAULT_ESTIMATOR
 from dsp.phy.receiver.reception import FrameOutcome, ReceiverSettings, complete
 from dsp.phy.receiver.repairing.rescue import LEAD_SAMPLES
 from dsp.phy.receiver.scan import (
-    ATTEMPT_FIELDS,
     QUIET_SAMPLES,
-    READING_FIELDS,
     RESUME_SAMPLES,
     SETTLED,
+    Attempt,
     Reading,
     is_same,
     scan,
 )
 from dsp.phy.receiver.synchronising import detector, synchroniser
 from dsp.phy.transmitter import modulate
+from dsp.simd.memory import TableFormat
 
 # A frame that began earlier than this before another has shown its whole preamble and SIGNAL.
 _REWIND = 512
@@ -40,6 +40,7 @@ _FIRST_POSITION = -4 * SHORT_PERIOD
 # Over twice the longest frame. It bounds the memory and delay where collisions never end.
 _LONGEST_GROUP = 1 << 18
 _FRAMES_PER_SCAN = 256
+_ATTEMPTS, _READINGS = TableFormat(Attempt), TableFormat(Reading)
 
 
 class FrameSearch:
@@ -53,8 +54,8 @@ class FrameSearch:
         self._wanted_end = 0
         self._model = tracker_model(settings.bandwidth_hz)[:]
         self._reads_data = settings.estimator == DEFAULT_ESTIMATOR
-        self._attempts = np.empty(_FRAMES_PER_SCAN, ATTEMPT_FIELDS)
-        self._readings = np.empty(_FRAMES_PER_SCAN, READING_FIELDS)
+        self._attempts = _ATTEMPTS.new(_FRAMES_PER_SCAN)
+        self._readings = _READINGS.new(_FRAMES_PER_SCAN)
         self._psdus = np.empty(32 * MAX_PSDU_BYTES, np.uint8)
         self._latest = (-HEADER_SAMPLES, 0.0)
         self._settled = _FIRST_POSITION
@@ -106,7 +107,8 @@ class FrameSearch:
         tables = self._attempts, self._readings, self._psdus
         count, column, missing = scan(backlog.samples, columns, latest, modes, self._model, *tables)
         psdus, used = self._psdus.data, 0
-        for row, fields in zip(tables[0][:count].tolist(), tables[1][:count].tolist(), strict=True):
+        rows = _ATTEMPTS.rows(self._attempts[:count]), _READINGS.rows(self._readings[:count])
+        for row, fields in zip(*rows, strict=True):
             candidate, start, middle, coarse_step_rad, is_faint, step_rad, word, verdict = row
             if self._reach(origin + candidate, receptions):
                 return
