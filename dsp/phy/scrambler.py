@@ -68,9 +68,9 @@ def descramble_psdu(bits: Bits, psdu_bytes: int) -> tuple[NDArray[np.uint8], int
     payload, sequence = bits[SERVICE_BITS:], _SEQUENCE[position + SERVICE_BITS :]
     psdu = empty(psdu_bytes, np.uint8)
     for index in range(psdu_bytes):
-        octet = 0
+        octet = np.uint8(0)
         for bit in range(8):
             at = 8 * index + bit
-            octet |= (payload[at] ^ sequence[at]) << bit
+            octet = np.uint8(octet | (payload[at] ^ sequence[at]) << bit)
         psdu[index] = octet
     return psdu, _STATES[position]

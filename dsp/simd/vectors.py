@@ -152,7 +152,7 @@ def _negate(builder: Any, value: Planes) -> Planes:
     return Planes(*(part and builder.fneg(part) for part in value))
 
 
-def _subtract(builder: Any, left: Planes, right: Planes) -> Planes:
+def subtract(builder: Any, left: Planes, right: Planes) -> Planes:
     return add(builder, left, _negate(builder, right))
 
 
@@ -163,7 +163,7 @@ def _divide(builder: Any, left: Planes, right: Planes) -> Planes:
 
 for _operators, _generate in (
     ((operator.add, operator.iadd), add),
-    ((operator.sub, operator.isub), _subtract),
+    ((operator.sub, operator.isub), subtract),
     ((operator.mul, operator.imul), multiply),
 ):
     for _operator in _operators:

@@ -71,5 +71,10 @@ class Backlog:
 def _clear_damage(bits: IntArray, first: int, last: int) -> None:
     for port in range(len(bits)):
         row = bits[port, first:last]
+        # Looking first is quicker than writing under a mask.
+        is_damaged = False
         for index in range(len(row)):
-            row[index] = row[index] if row[index] & _MAGNITUDE_BITS < _LARGEST_BITS else 0
+            is_damaged |= np.int32(row[index] & _MAGNITUDE_BITS) >= _LARGEST_BITS
+        for index in range(len(row) if is_damaged else 0):
+            if row[index] & _MAGNITUDE_BITS >= _LARGEST_BITS:
+                row[index] = 0

@@ -22,8 +22,6 @@ from dsp.simd.memory import empty, zeros
 # The soft value of a point that lies on its place next to a boundary, at the frame's mean SNR.
 # It leaves a factor of 8 up to the decoder's limit, and 5 bits below.
 _NOMINAL_SOFT = 32
-# At this SNR a soft decision is a hard one.
-_CERTAIN = 1e9
 
 
 @kernel
@@ -71,7 +69,23 @@ def mean_snr(snrs: FloatArray) -> float:
 @part
 def nearest_symbol(values: Lanes, bits_per_carrier: int, polarity: float) -> Lanes:
     """The hard decision on each carrier."""
-    return expect_symbol(values, fill(_CERTAIN), bits_per_carrier, polarity)[0]
+    spacing, last_boundary = HALF_SPACINGS[bits_per_carrier], _last_boundary(bits_per_carrier)
+    real, imaginary = _nearest_level(values.real, spacing, last_boundary), fill(0.0)
+    if bits_per_carrier > 1:
+        imaginary = _nearest_level(values.imag, spacing, last_boundary)
+    return join(real, imaginary) * load(IS_DATA) + load(PILOTS) * polarity
+
+
+@part
+def _nearest_level(values: Lanes, spacing: float, last_boundary: int) -> Lanes:
+    steps = nearest(values * (0.5 / spacing) - 0.5) + 0.5
+    return clip(steps, last_boundary + 0.5) * (2 * spacing)
+
+
+@part
+def _last_boundary(bits_per_carrier: int) -> int:
+    """In steps of the levels' distance."""
+    return (1 << (bits_per_carrier - 1) // 2) - 1
 
 
 @part
@@ -79,8 +93,7 @@ def expect_symbol(
     values: Lanes, snrs: Lanes, bits_per_carrier: int, polarity: float
 ) -> tuple[Lanes, Lanes]:
     """The mean and the variance of what was sent on each carrier."""
-    spacing = HALF_SPACINGS[bits_per_carrier]
-    last_boundary = (1 << (bits_per_carrier - 1) // 2) - 1
+    spacing, last_boundary = HALF_SPACINGS[bits_per_carrier], _last_boundary(bits_per_carrier)
     real, real_variance = _expect_level(values.real, snrs, spacing, last_boundary)
     imaginary, imaginary_variance = fill(0.0), fill(0.0)
     if bits_per_carrier > 1:

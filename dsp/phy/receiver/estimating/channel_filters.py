@@ -80,6 +80,8 @@ class TrackerState(NamedTuple):
     """Its change per symbol."""
     gradients: FloatArray
     """The tilted G, summed over the stretch."""
+    ramp: FloatArray
+    """One split row: the tilt's ``exp(j tilt k)``, as last predicted."""
 
 
 @kernel
@@ -106,6 +108,7 @@ def initial_state(training: TrainingEstimate, layout: Layout, model: TrackerMode
         empty(rows, np.float32),
         empty(rows, np.float32),
         empty(rows, np.float32),
+        empty(SPLIT_ROW, np.float32),
     )
 
 
@@ -178,7 +181,8 @@ def predict_paths(state: TrackerState, time: float) -> float:
     elapsed, state.times[_TILT] = time - state.times[_TILT], time
     angles[_TILT, 0] += elapsed * angles[_TILT, 1]
     predict(state.angle_covariances[_TILT], elapsed, _TILT_NOISE, 0.0)
-    error, ramp = 0.0, carrier_ramp(angles[_TILT, 0])
+    store(state.ramp, carrier_ramp(angles[_TILT, 0]))
+    error = 0.0
     for row in range(len(coefficients)):
         response = slope = fill(0j)
         for direction in range(coefficients.shape[1]):
@@ -195,8 +199,8 @@ def predict_paths(state: TrackerState, time: float) -> float:
                 slope + basis * speed,
             )
         slope = slope + response * join(0.0, load(CARRIER_INDICES) * angles[_TILT, 1])
-        store(state.responses[row], response * ramp)
-        store(state.slopes[row], slope * ramp)
+        store(state.responses[row], response * load(state.ramp))
+        store(state.slopes[row], slope * load(state.ramp))
         store(state.gradients[row], fill(0j))
     return error
 
@@ -213,7 +217,6 @@ def update_paths(state: TrackerState, length: int, information: float) -> None:
     for row in range(len(responses)):
         tilt_gradients += (load(gradients[row]) * conjugate(load(responses[row]))).imag
         energy += power(load(responses[row]))
-    untilt = carrier_ramp(-state.angles[_TILT, 0])
     step_rad = _correct(
         state.angles[_TILT],
         state.angle_covariances[_TILT],
@@ -222,7 +225,8 @@ def update_paths(state: TrackerState, length: int, information: float) -> None:
     )
     explained = join(0.0, carriers * (step_rad * information))
     for row in range(len(responses)):
-        rest = (load(gradients[row]) - load(responses[row]) * explained) * untilt
+        rest = load(gradients[row]) - load(responses[row]) * explained
+        rest *= conjugate(load(state.ramp))
         for direction in range(coefficients.shape[1]):
             gradient = total(rest * load(BASES[state.span, direction]))
             value_gain, speed_gain = observe(state.covariances[row, direction], information)

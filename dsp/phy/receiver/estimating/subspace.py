@@ -31,7 +31,8 @@ _ROAD_SPAN = 6
 _GRID_STEP = 0.5
 _GRID_DELAYS = np.arange(-8, 24, _GRID_STEP)
 _GRID_SIZE = len(_GRID_DELAYS)
-_STEERING = np.exp(2j * np.pi * np.outer(CARRIERS, _GRID_DELAYS) / FFT_SIZE).astype(np.complex64)
+_TURNS_RAD = 2 * np.pi * np.outer(CARRIERS, _GRID_DELAYS) / FFT_SIZE
+_STEERING = np.stack([np.cos(_TURNS_RAD), np.sin(_TURNS_RAD)], axis=1).astype(np.float32)
 # Empirical: a direction whose expected power lies 15 dB under the noise is not worth following.
 _NEGLIGIBLE = 0.03
 # The energy of 52 noise values varies by 14 %: this is about two standard deviations above it.

@@ -241,11 +241,12 @@ def _add_gradients(state: TrackerState, block: _Block, discount: Lanes) -> None:
     for port in range(len(block.received)):
         for stream in range(streams):
             row = state.gradients[port * streams + stream]
-            gradient = load(row) - load(block.gains[port, stream, 0]) * discount
-            for symbol in range(streams):
-                innovation = residual(block.received, block.gains, block.sent, port, symbol)
-                gradient += innovation * conjugate(load(block.sent[stream, symbol]))
-            store(row, gradient)
+            store(row, load(row) - load(block.gains[port, stream, 0]) * discount)
+        for symbol in range(streams):
+            innovation = residual(block.received, block.gains, block.sent, port, symbol)
+            for stream in range(streams):
+                row = state.gradients[port * streams + stream]
+                store(row, load(row) + innovation * conjugate(load(block.sent[stream, symbol])))
 
 
 @part

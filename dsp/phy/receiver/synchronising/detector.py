@@ -19,13 +19,17 @@ from dsp.simd.memory import empty, zeros
 WINDOW_CHUNKS = 9
 """The short training field holds this many pairs of neighbouring periods."""
 _PEAK_CHUNKS = 2
+# A field's rising edge makes a lesser peak up to this far before it.
+_EDGE_CHUNKS = 8
 _LATER = WINDOW_CHUNKS + 1
 LOOK_BACK_SAMPLES = _PEAK_CHUNKS * SHORT_PERIOD
-LOOK_AHEAD_SAMPLES = (2 * WINDOW_CHUNKS + _PEAK_CHUNKS + 3) * SHORT_PERIOD
+LOOK_AHEAD_SAMPLES = (2 * WINDOW_CHUNKS + _EDGE_CHUNKS + 3) * SHORT_PERIOD
 
 # A frame gives SNR / (1 + SNR), so this is -6 dB. Noise passes it in one chunk of 200, and the
 # synchroniser then turns it down.
 _THRESHOLD = 0.2
+# From 6 dB up, the synchroniser would go from such a peak to the field itself, in twice the time.
+_CLEAR = 0.8
 # With this share of the power of a chunk's mean, what is left beside it is rounding error.
 _ROUNDING = 1e-11
 
@@ -54,7 +58,7 @@ def correlate_chunks(row: Samples, start: int, correlations: Samples) -> None:
 @kernel
 def find_candidates(samples: Samples, start: int, stop: int) -> IntArray:
     """Likely starts of frames, on the grid of chunks from ``start`` up to ``stop``."""
-    count = (stop - start + SHORT_PERIOD - 1) // SHORT_PERIOD + 2 * _PEAK_CHUNKS
+    count = (stop - start + SHORT_PERIOD - 1) // SHORT_PERIOD + _PEAK_CHUNKS + _EDGE_CHUNKS
     correlations = empty(count + _LATER + WINDOW_CHUNKS, np.complex64)
     windows = empty(count + _LATER, np.complex64)
     summed, scores = zeros(count + _LATER, np.complex64), zeros(count, np.float32)
@@ -68,13 +72,15 @@ def find_candidates(samples: Samples, start: int, stop: int) -> IntArray:
 
     candidates = empty(count, np.int64)
     found = 0
-    for chunk in range(_PEAK_CHUNKS, count - _PEAK_CHUNKS):
+    for chunk in range(_PEAK_CHUNKS, count - _EDGE_CHUNKS):
         score = scores[chunk]
         if score <= (_THRESHOLD * WINDOW_CHUNKS) ** 2:
             continue
         is_peak = True
         for distance in range(1, _PEAK_CHUNKS + 1):
             is_peak &= (score > scores[chunk - distance]) & (score >= scores[chunk + distance])
+        for distance in range(1, _EDGE_CHUNKS + 1):
+            is_peak &= scores[chunk + distance] <= max(score, (_CLEAR * WINDOW_CHUNKS) ** 2)
         if is_peak:
             candidates[found] = start + (chunk - _PEAK_CHUNKS) * SHORT_PERIOD
             found += 1

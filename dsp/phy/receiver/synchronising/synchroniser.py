@@ -31,6 +31,8 @@ _EARLY = 64
 # Far enough to see the true peak when the candidate sits on its echo one period before.
 _LATE = 128
 _LAG_COUNT = _EARLY + _LATE
+# Their sums fit in the registers of AVX2.
+_LAGS_AT_ONCE = 32
 _SEGMENT = _LAG_COUNT + 2 * FFT_SIZE
 _PATH_WINDOW = GUARD_SAMPLES + 1
 _REPEATED_SAMPLES = TRAINING_SAMPLES - FFT_SIZE - GUARD_SAMPLES
@@ -188,14 +190,16 @@ def _add_matched_power(
         store(imaginary[first:], folded.imag)
         store(energies[first:], power(earlier) + power(later))
         ramp *= stride
-    for first in range(0, _LAG_COUNT, FFT_SIZE):
-        matched, energy = fill(0j, FFT_SIZE), fill(1e-36, FFT_SIZE)
+    for first in range(0, _LAG_COUNT, _LAGS_AT_ONCE):
+        matched = fill(0j, _LAGS_AT_ONCE)
         for offset in range(FFT_SIZE):
             at = first + offset
-            window = join(load(real[at:], FFT_SIZE), load(imaginary[at:], FFT_SIZE))
+            window = join(load(real[at:], _LAGS_AT_ONCE), load(imaginary[at:], _LAGS_AT_ONCE))
             matched += window * _MATCHED_FILTER[offset]
-            energy += load(energies[at:], FFT_SIZE)
-        store(profile[first:], load(profile[first:], FFT_SIZE) + power(matched) / energy)
+        energy = fill(1e-36, _LAGS_AT_ONCE)
+        for offset in range(FFT_SIZE):
+            energy += load(energies[first + offset :], _LAGS_AT_ONCE)
+        store(profile[first:], load(profile[first:], _LAGS_AT_ONCE) + power(matched) / energy)
 
 
 @part
