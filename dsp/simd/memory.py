@@ -29,7 +29,7 @@ def zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 
 
 class TableFormat:
-    """The format of a table whose rows are a ``NamedTuple`` of integers, floats and truth values."""
+    """A table whose rows are a ``NamedTuple`` of integers, floats and truth values."""
 
     def __init__(self, row_type: type) -> None:
         kinds = row_type.__annotations__

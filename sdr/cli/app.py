@@ -31,6 +31,7 @@ _COMMANDS = (
     "doctor",
 )
 _OBJECTS_PER_SWEEP = 50_000
+_SWITCH_INTERVAL_S = 1e-4
 _EXIT_FAILURE = 1
 _EXIT_BAD_INPUT = 2
 
@@ -73,6 +74,8 @@ def main(arguments: list[str] | None = None) -> None:
     # would take a quarter of a short command's time.
     gc.set_threshold(_OBJECTS_PER_SWEEP)
     atexit.register(gc.freeze)
+    # A thread that returns from a kernel would wait 5 ms while another prints frames.
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A redirected stream on Windows has a code page, which may lack a letter of a user's name.
         sys.stdout.reconfigure(errors="backslashreplace")

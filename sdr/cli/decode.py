@@ -36,6 +36,7 @@ def decode(
     plot_frame: iq.PlotFrame = None,
     overwrite: Overwrite = False,
     json: Json = False,
+    workers: iq.Threads = None,
 ) -> None:
     """List the 802.11p frames in an IQ file."""
     from sdr.cli.frame_lines import FramePrinter, counts_line
@@ -57,7 +58,9 @@ def decode(
         combining=iq.parse_combining(combiner, port, slopes, burst, period),
         estimator=estimator,
     )
-    decoder = FileDecoder(reading, keep_evidence=True, keep_symbols=bool(symbols or plot))
+    decoder = FileDecoder(
+        reading, keep_evidence=True, keep_symbols=bool(symbols or plot), workers=workers
+    )
     outputs = FrameOutputs(
         FramePrinter(as_json=json),
         bandwidth,

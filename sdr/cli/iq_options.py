@@ -99,6 +99,11 @@ def parse_slopes(slopes: str | None) -> list[float] | None:
     return None if slopes is None else parse_numbers(slopes, float, "--slopes", "0,15.7")
 
 
+Threads = Annotated[
+    int | None, typer.Option(min=1, help="Threads for a file; by default one per core, up to four.")
+]
+
+
 def parse_combining(
     combiner: str, port: list[str] | None, slopes: str | None, burst: int, period_s: float
 ) -> "Combining":

@@ -126,7 +126,7 @@ def _iq_frames(
 
     reading = open_reading(paths, **options)
     notes += reading.source.notes
-    for _, frames in FileDecoder(reading).batches():
+    for _, frames in FileDecoder(reading, workers=None).batches():
         for timed in frames:
             frame, fcs = timed.frame.psdu[:-FCS_BYTES], timed.frame.psdu[-FCS_BYTES:]
             bad_fcs = None if timed.frame.fcs_ok else fcs

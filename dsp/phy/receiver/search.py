@@ -39,6 +39,8 @@ _LOOK_AHEAD = max(detector.LOOK_AHEAD_SAMPLES, synchroniser.LOOK_AHEAD_SAMPLES +
 _FIRST_POSITION = -4 * SHORT_PERIOD
 # Over twice the longest frame. It bounds the memory and delay where collisions never end.
 _LONGEST_GROUP = 1 << 18
+# Pieces of this size stay in the processor's cache.
+_PIECE_SAMPLES = 1 << 17
 _FRAMES_PER_SCAN = 256
 _ATTEMPTS, _READINGS = TableFormat(Attempt), TableFormat(Reading)
 
@@ -46,11 +48,12 @@ _ATTEMPTS, _READINGS = TableFormat(Attempt), TableFormat(Reading)
 class FrameSearch:
     """The state of one stream. All of it depends on positions, and none on the blocks' sizes."""
 
-    def __init__(self, port_count: int, settings: ReceiverSettings) -> None:
+    def __init__(self, port_count: int, settings: ReceiverSettings, first: int = 0) -> None:
+        """``first`` is the position of the first sample, if the stream's start is left out."""
         self._settings = settings
-        self._backlog = Backlog(port_count, _LOOK_BACK - _FIRST_POSITION)
-        self._tones = ToneCanceller()
-        self._position = _FIRST_POSITION
+        self._backlog = Backlog(port_count, _LOOK_BACK - _FIRST_POSITION, first)
+        self._tones = ToneCanceller(first)
+        self._position = first + _FIRST_POSITION
         self._wanted_end = 0
         self._model = tracker_model(settings.bandwidth_hz)[:]
         self._reads_data = settings.estimator == DEFAULT_ESTIMATOR
@@ -58,26 +61,46 @@ class FrameSearch:
         self._readings = _READINGS.new(_FRAMES_PER_SCAN)
         self._psdus = np.empty(32 * MAX_PSDU_BYTES, np.uint8)
         self._latest = (-HEADER_SAMPLES, 0.0)
-        self._settled = _FIRST_POSITION
+        self._settled = self._position
         """The search never returns to before here. In a group, this is its start."""
         self._group: list[FrameOutcome] = []
         self._good: list[FrameOutcome] = []
         self._group_end = _FIRST_POSITION
         self._has_subtracted = False
 
-    def append(self, block: Samples) -> None:
+    def take(self, block: Samples, *, is_last: bool = False) -> list[FrameOutcome]:
+        """The receptions that the samples so far settle; if ``is_last``, all that remain."""
+        receptions: list[FrameOutcome] = []
+        for first in range(0, block.shape[1] or 1, _PIECE_SAMPLES):
+            last = first + _PIECE_SAMPLES
+            self._backlog.append(block[:, first:last], self._settle() - _LOOK_BACK)
+            self._advance(receptions, is_last=is_last and last >= block.shape[1])
+        return receptions
+
+    def state(self) -> object:
+        """All on which later receptions depend. Searches whose states are equal go on alike."""
+        backlog, first = self._backlog, self._settle() - _LOOK_BACK
+        good = [
+            at for at in self._good[-1:] if at.header and at.start + at.header.sample_count > first
+        ]
+        return (
+            (self._position, first, self._latest[0] >= first and self._latest, self._tones.state()),
+            [held[: held._fields.index("channel")] for held in (*good, *self._group)],
+            (len(self._group), self._group_end, self._has_subtracted) if self._group else None,
+            backlog.samples[:, first - backlog.origin : backlog.end - backlog.origin].tobytes(),
+        )
+
+    def _settle(self) -> int:
         if not self._group:
             self._settled = max(self._settled, self._position - _REWIND)
-        self._backlog.append(block, self._settled - _LOOK_BACK)
+        return self._settled
 
-    def advance(self, *, is_last: bool) -> list[FrameOutcome]:
-        """The receptions that the samples so far settle; if ``is_last``, all that remain."""
+    def _advance(self, receptions: list[FrameOutcome], *, is_last: bool) -> None:
         backlog = self._backlog
-        receptions: list[FrameOutcome] = []
         self._tones.advance(backlog, is_last=is_last)
         backlog.ready, backlog.has_ended = self._tones.end, is_last
         if backlog.ready < self._wanted_end and not is_last:
-            return receptions
+            return
         stop = backlog.ready if is_last else backlog.ready - _LOOK_AHEAD
         try:
             backlog.require(stop + _LOOK_AHEAD)
@@ -93,7 +116,6 @@ class FrameSearch:
             self._wanted_end = self._position + _LOOK_AHEAD + 1
         except SamplesMissingError as missing:
             self._wanted_end = missing.end
-        return receptions
 
     def _scan(self, stop: int, receptions: list[FrameOutcome]) -> None:
         """Try the candidates before ``stop``, or up to the end of a pass through a group."""
@@ -171,10 +193,8 @@ class FrameSearch:
         return overlaps and cancels
 
     def _join_group(self, reception: FrameOutcome, end: int) -> None:
-        if not self._group:
-            self._settled = max(self._settled, self._position - _REWIND)
+        self._group_end = min(max(self._group_end, end), self._settle() + _LONGEST_GROUP)
         self._group.append(reception)
-        self._group_end = min(max(self._group_end, end), self._settled + _LONGEST_GROUP)
 
     def _end_pass(self, receptions: list[FrameOutcome]) -> bool:
         """Give the group out, or return to its start (True) if frames were subtracted from it."""

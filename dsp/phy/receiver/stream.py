@@ -15,9 +15,6 @@ from dsp.phy.receiver.search import FrameSearch
 
 MAX_PORTS = 64
 
-# Pieces of this size stay in the processor's cache.
-_PIECE_SAMPLES = 1 << 16
-
 
 @dataclass(slots=True)
 class Frame:
@@ -124,17 +121,12 @@ class Receiver:
                 f"expected samples shaped ({self._port_count}, n), one row per port, "
                 f"not {block.shape}"
             )
-        self._search = self._search or FrameSearch(self._port_count, self._settings)
-        frames: list[Frame] = []
-        for first in range(0, block.shape[1] or 1, _PIECE_SAMPLES):
-            last = first + _PIECE_SAMPLES
-            self._search.append(block[:, first:last])
-            for reception in self._search.advance(is_last=is_last and last >= block.shape[1]):
-                if frame := self._count(reception):
-                    frames.append(frame)
-        if is_last:
-            self._search = None
-        return frames
+        return list(filter(None, map(self._count, self._receive(block, is_last=is_last))))
+
+    def _receive(self, block: Samples, *, is_last: bool) -> list[FrameOutcome]:
+        search = self._search or FrameSearch(self._port_count, self._settings)
+        self._search = None if is_last else search
+        return search.take(block, is_last=is_last)
 
     def _count(self, reception: FrameOutcome) -> Frame | None:
         """Add a reception to the counts, and describe it if its SIGNAL was valid."""

@@ -1,9 +1,11 @@
 """From an IQ file to frames, block by block."""
 
 import dataclasses
+import os
 from collections.abc import Iterator
 from typing import Any
 
+from dsp.errors import InputError, V2VBeamError
 from dsp.iq.survey import ChannelSurvey
 from dsp.iq.tuner import Tuning
 from dsp.phy.numerology import DEFAULT_BANDWIDTH_HZ
@@ -47,14 +49,24 @@ class FileDecoder(StreamDecoder):
     """One pass over a file. With ``keep_evidence``, ``find_hints`` can take it afterwards."""
 
     def __init__(
-        self, reading: Reading, *, keep_evidence: bool = False, keep_symbols: bool = False
+        self,
+        reading: Reading,
+        *,
+        keep_evidence: bool = False,
+        keep_symbols: bool = False,
+        workers: int | None = 1,
     ) -> None:
+        if workers is not None and workers < 1:
+            raise InputError(f"the number of workers must be at least 1, not {workers}")
+        # A pipe's frames must come out as they arrive.
+        is_stored = all(path.is_file() for path in reading.source.layout.paths)
         super().__init__(
             reading.tuning,
             reading.source.channels,
             reading.combining,
             reading.estimator,
             keep_symbols=keep_symbols,
+            threads=(workers or _core_count()) if is_stored else 1,
         )
         self.reading = reading
         self.evidence = Evidence()
@@ -64,17 +76,27 @@ class FileDecoder(StreamDecoder):
 
     def batches(self) -> Iterator[tuple[TimedBlock | None, list[TimedFrame]]]:
         """Each block with the frames that it completes, good or bad. ``None`` is the end."""
-        for stored, block in self.reading.source.timed_blocks():
-            if self._keep_evidence:
-                self.evidence.add(stored, block.samples)
-                self.survey.add(block.samples[0])
-            yield block, self.feed(block)
+        try:
+            for stored, block in self.reading.source.timed_blocks():
+                if self._keep_evidence:
+                    self.evidence.add(stored, block.samples)
+                    self.survey.add(block.samples[0])
+                yield block, self.feed(block)
+        except V2VBeamError:
+            # The frames before a damaged part are still due.
+            yield None, self.flush()
+            raise
         self.finished = True
         yield None, self.flush()
 
     def frames(self) -> Iterator[Frame]:
         """All frames, good or bad."""
         return (timed.frame for _, frames in self.batches() for timed in frames)
+
+
+def _core_count() -> int:
+    # Importing loky for its count would add a tenth to the start-up.
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def decode_file(
@@ -91,6 +113,7 @@ def decode_file(
     include_bad_fcs: bool = False,
     variable: str | None = None,
     keep_symbols: bool = False,
+    workers: int | None = None,
 ) -> Iterator[Frame]:
     """The frames in an IQ file of any size, placed in the file's own samples.
 
@@ -98,7 +121,8 @@ def decode_file(
     ``channels`` supply what the file does not state, and ``variable`` picks an array of a MATLAB
     file. ``offset_hz`` is the channel's centre above the recording's. Channels are combined by MRC
     unless ``combining`` says otherwise. With ``keep_symbols``, each frame has its ``channel``
-    estimate per port and its equalised ``symbols``.
+    estimate per port and its equalised ``symbols``. The frames and their order do not depend on the
+    number of ``workers``, which are threads: by default one per core, and at most four.
     """
     reading = open_reading(
         path,
@@ -112,5 +136,5 @@ def decode_file(
         combining=combining,
         estimator=estimator,
     )
-    frames = FileDecoder(reading, keep_symbols=keep_symbols).frames()
+    frames = FileDecoder(reading, keep_symbols=keep_symbols, workers=workers).frames()
     return (frame for frame in frames if frame.fcs_ok or include_bad_fcs)

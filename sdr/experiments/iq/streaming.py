@@ -20,6 +20,7 @@ from dsp.phy.header import Header
 from dsp.phy.numerology import MAX_PSDU_BYTES, TRAINING_SAMPLES
 from dsp.phy.rates import RATES
 from dsp.phy.receiver.estimators import DEFAULT_ESTIMATOR
+from dsp.phy.receiver.parallel import MOST_PORTS, ParallelReceiver
 from dsp.phy.receiver.stream import Frame, Receiver, ReceiverCounts
 from dsp.theory.slopes import default_rx_slopes
 from hwconfig.limits import MAX_BURST_PACKETS
@@ -87,6 +88,7 @@ class StreamDecoder:
         combining: How they reach the receiver; by MRC unless given.
         estimator: The receiver's channel estimator.
         keep_symbols: Whether each frame carries its ``channel`` and its ``symbols``.
+        threads: More than one holds frames back for millions of samples, so it suits files only.
 
     >>> from dsp import append_fcs, encode
     >>> samples, decoder = encode(append_fcs(b"hello")), StreamDecoder(Tuning(10e6), 1)
@@ -104,6 +106,7 @@ class StreamDecoder:
         estimator: str = DEFAULT_ESTIMATOR,
         *,
         keep_symbols: bool = False,
+        threads: int = 1,
     ) -> None:
         combining = combining or Combining()
         self._tuning, self._step = tuning, tuning.step
@@ -115,11 +118,15 @@ class StreamDecoder:
             estimator=estimator,
             keep_symbols=keep_symbols,
         )
-        self._receiver = (
-            AdaptiveReceiver(combiner, port_count, tuning.bandwidth_hz, new_receiver)
-            if combiner.adapt and port_count > 1
-            else new_receiver(port_count)
-        )
+        self._receiver: Receiver | AdaptiveReceiver = new_receiver(port_count)
+        self._most_delay = MAX_FRAME_DELAY
+        if combiner.adapt and port_count > 1:
+            self._receiver = AdaptiveReceiver(
+                combiner, port_count, tuning.bandwidth_hz, new_receiver
+            )
+        elif threads > 1 and port_count <= MOST_PORTS:
+            self._receiver = ParallelReceiver(port_count, threads, **new_receiver.keywords)
+            self._most_delay += self._receiver.delay_samples
         self._tuner = Tuner(tuning, port_count)
         self._marks: deque[_BlockMark] = deque()
         self._origin = 0
@@ -134,7 +141,7 @@ class StreamDecoder:
 
     def feed(self, block: TimedBlock) -> list[TimedFrame]:
         """The frames that ``block`` completes, good or bad."""
-        marks, oldest = self._marks, self.sample_count - MAX_FRAME_DELAY * self._step
+        marks, oldest = self._marks, self.sample_count - self._most_delay * self._step
         gaps = marks[-1].gaps + block.after_gap if marks else 0
         if block.after_gap:
             self._unheard_s += max(block.time_s - self._end_s, 0)

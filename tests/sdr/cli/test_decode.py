@@ -7,8 +7,10 @@ import pytest
 import scipy.signal
 
 from dsp.channel.noise import white_noise
+from dsp.errors import InputError
 from dsp.phy.fcs import append_fcs
 from dsp.phy.transmitter import encode
+from sdr import decode_file
 from sdr.experiments.iq.remedies import find_remedies
 
 PSDU = append_fcs(np.random.default_rng(1).bytes(200))
@@ -282,3 +284,13 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
         messages = process.stderr.read().decode().splitlines()
     assert process.returncode == 0
     assert [line for line in messages if not line.startswith("Compiling")] == []
+
+
+def test_workers_change_no_line(cli, tmp_path):
+    starts = range(500, 2_300_000, 33_000)
+    path = save(tmp_path, air(starts=starts, length=2_310_000))
+    one, three = (cli("decode", path, *AT_10, "--json", "--workers", count) for count in (1, 3))
+    assert [frame["start_sample"] for frame in records(one)] == list(starts)
+    assert three == one
+    with pytest.raises(InputError, match="at least 1"):
+        decode_file(path, sample_rate_hz=10e6, workers=0)

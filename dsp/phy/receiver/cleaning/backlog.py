@@ -21,13 +21,13 @@ class SamplesMissingError(Exception):
 class Backlog:
     """A window on an endless stream. Positions count from the stream's first sample."""
 
-    def __init__(self, port_count: int, leading_zeros: int) -> None:
+    def __init__(self, port_count: int, leading_zeros: int, first: int = 0) -> None:
         self.samples: Samples = np.zeros((port_count, leading_zeros), np.complex64)
         """Valid up to ``end - origin``."""
-        self.origin = -leading_zeros
+        self.origin = first - leading_zeros
         """The position of column 0."""
-        self.end = 0
-        self.ready = 0
+        self.end = first
+        self.ready = first
         """The position up to which the samples are cleaned, and may be used."""
         self.has_ended = False
 
@@ -74,7 +74,7 @@ def _clear_damage(bits: IntArray, first: int, last: int) -> None:
         # Looking first is quicker than writing under a mask.
         is_damaged = False
         for index in range(len(row)):
-            is_damaged |= np.int32(row[index] & _MAGNITUDE_BITS) >= _LARGEST_BITS
+            is_damaged |= bool(np.int32(row[index] & _MAGNITUDE_BITS) >= _LARGEST_BITS)
         for index in range(len(row) if is_damaged else 0):
             if row[index] & _MAGNITUDE_BITS >= _LARGEST_BITS:
                 row[index] = 0

@@ -34,6 +34,8 @@ _TONE_ROUNDING = 1e-7
 # A fit over this many samples, with half as many again of look-ahead, errs by -39 dB of a frame.
 _HOP = 8192
 _WINDOW = _HOP + _HOP // 2
+REFIT_SAMPLES = 32 * _HOP
+"""At each multiple of this, tones are fitted anew, so that the distant past does not matter."""
 _CHUNK = 64
 # Taking a tone out of a chunk that holds it cannot raise the power this much, even under a frame.
 _MOST_RISE = 2.0
@@ -42,8 +44,8 @@ _MOST_RISE = 2.0
 class ToneCanceller:
     """Cleans a backlog in place. It works on a fixed grid, so the blocks' sizes do not matter."""
 
-    def __init__(self) -> None:
-        self.end = 0
+    def __init__(self, first: int = 0) -> None:
+        self.end = first
         """The position up to which the backlog is clean."""
         self._is_due = False
         self._steps_rad: dict[int, FloatArray] = {}
@@ -60,17 +62,22 @@ class ToneCanceller:
             is_whole = first + _WINDOW <= available
             if not self._is_due or not (is_whole or is_last):
                 break
-            count = _HOP if is_whole else available - first
+            count = min(
+                _HOP if is_whole else available - first, REFIT_SAMPLES - self.end % REFIT_SAMPLES
+            )
             for port, row in enumerate(backlog.samples[:, first : min(first + _WINDOW, available)]):
                 self._clean(port, row, count)
             # A tone that the test misses under frames is followed from here on. Not so DC, which
             # the synchroniser removes at no cost.
             self._is_due = any(any(abs(steps) * _HOP > 1) for steps in self._steps_rad.values())
-            if not self._is_due:
-                self._steps_rad.clear()
             self.end += count
+            if not self._is_due or self.end % REFIT_SAMPLES == 0:
+                self._steps_rad.clear()
         if is_last:
             self.end = backlog.end
+
+    def state(self) -> object:
+        return self.end, self._is_due, {port: at.tolist() for port, at in self._steps_rad.items()}
 
     def _clean(self, port: int, row: Samples, count: int) -> None:
         """Subtract the tones of ``row`` from its first ``count`` samples."""
