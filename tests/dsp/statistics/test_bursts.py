@@ -57,3 +57,11 @@ def test_the_interval_of_a_mean_is_students():
     assert mean_interval(values) == pytest.approx(
         tuple(stats.ttest_1samp(values, 0).confidence_interval())
     )
+
+
+def test_counting_stops_inside_a_batch_at_the_wanted_error():
+    tally = Tally()
+    tally.add(outcome(1, 1, 0, 1, 1, 1, 1, 1, 0, 0), stop_at_errors=2, bursts=5)
+    tally.add(outcome(1, 1), stop_at_errors=2)
+    assert (tally.bursts, tally.burst_errors, tally.packet_errors, tally.stopped) == (3, 2, 5, True)
+    assert tally.measured_sum_snr() == pytest.approx(10)

@@ -54,6 +54,20 @@ def test_a_row_stops_at_the_wanted_errors_and_the_others_go_on(alone):
     assert alone.row("abn", "single", 0).bursts < alone.row("abn", "acn", 6).bursts == 150
 
 
+def counts(results):
+    return [(row.bursts, row.burst_errors, row.packet_errors) for row in results.rows]
+
+
+def test_bursts_that_go_one_by_one_are_counted_alike(scenario_file, alone, monkeypatch):
+    monkeypatch.setattr("sdr.experiments.simulation._BYTES_PER_BATCH", 0)
+    assert counts(simulate(scenario_file, workers=1)) == counts(alone)
+
+
+def test_a_level_does_not_depend_on_the_others(scenario_file, alone, tmp_path):
+    (tmp_path / "first.toml").write_text(SCENARIO.replace("[0, 3, 6]", "[0]"))
+    assert counts(simulate(tmp_path / "first.toml", workers=1)) == counts(alone)[::3]
+
+
 def test_two_workers_give_the_same_rows_though_one_is_killed(scenario_file, alone):
     earlier = psutil.Process().children()
 

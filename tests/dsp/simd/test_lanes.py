@@ -11,8 +11,10 @@ from dsp.simd.lanes import (
     fill,
     join,
     load,
+    logarithm,
     magnitude,
     nearest,
+    phasor,
     phasors,
     power,
     store,
@@ -33,8 +35,9 @@ def every_operation(first, second, real, results, levels):
     store(levels, plain * 100)
 
 
-def test_compiled_operations_match_numpy(air):
-    inputs = [*air.noise(2, 64).astype(np.complex64), air.noise(64).real.astype(np.float32)]
+def test_compiled_operations_match_numpy():
+    noise = np.random.default_rng(7).standard_normal((3, 128), np.float32).view(np.complex64)
+    inputs = [*noise[:2], noise[2].real.copy()]
     outputs = []
     for function in (every_operation, numba.njit(every_operation)):
         outputs.append([np.zeros((8, 64), np.complex64), np.zeros(60, np.int16)])
@@ -48,6 +51,18 @@ def test_phasors_are_the_complex_exponential():
     turned = np.zeros(52, np.complex64)
     numba.njit(lambda angles, out: store(out, phasors(load(angles))))(angles_rad, turned)
     np.testing.assert_allclose(turned, np.exp(1j * angles_rad.astype(float)), atol=1e-3)
+
+
+def test_a_phasor_keeps_single_precision_at_large_angles():
+    turn = numba.njit(lambda angle_rad: phasor(angle_rad))
+    angles_rad = np.linspace(-3000, 3000, 101)
+    np.testing.assert_allclose(list(map(turn, angles_rad)), np.exp(1j * angles_rad), atol=1e-6)
+
+
+def test_the_logarithm_holds_over_the_range_of_single_precision():
+    values, found = np.geomspace(1e-30, 1e30, 52, dtype=np.float32), np.zeros(52, np.float32)
+    numba.njit(lambda row, out: store(out, logarithm(load(row))))(values, found)
+    np.testing.assert_allclose(found, np.log(values.astype(float)), rtol=3e-7, atol=3e-7)
 
 
 def test_bounds_checks_reach_vector_loads():
