@@ -4,6 +4,7 @@ import argparse
 import importlib
 import os
 
+from benchmarks.timing import processor
 from sdr.cli.console import print_table
 
 _PARTS = ("viterbi", "chain", "commands")
@@ -17,6 +18,7 @@ def main() -> None:
         parser.error(f"unknown part {unknown.pop()}: choose from {', '.join(_PARTS)}")
     # The figures are per core.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    print(processor())
     for part in parts:
         rows = importlib.import_module(f"benchmarks.{part}").measure()
         print_table([part, "measured", ""], rows)

@@ -1,7 +1,7 @@
 """Our speed over that of another checkout, such as an earlier release, in alternating runs.
 
 git worktree add ../release e6a8b9d
-python -m benchmarks.against_release ../release
+python -m benchmarks.against_release ../release [--avx2] [--first-run]
 """
 
 import argparse
@@ -10,61 +10,70 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
+from benchmarks import workloads
+from benchmarks.timing import Cost, median_and_range, processor, run_command
 from sdr.cli.console import print_table
 
 _HERE = Path(__file__).parents[1]
-# Both checkouts run this, so it uses the first release's public names alone.
-_WORK = """
-import json, sys, time
-import numpy as np
-from dsp import append_fcs, decode, encode
-from sdr import Scenario, drive, estimate, simulate
-
-def dense(rate_mbps, count, snr_db):
-    generator = np.random.default_rng(1)
-    frames = np.hstack([encode(append_fcs(generator.bytes(296)), rate_mbps) for _ in range(count)])
-    noise = generator.standard_normal((frames.size, 2), np.float32).view(np.complex64).T
-    samples = frames + noise * np.float32(frames.std() * 10 ** (-snr_db / 20) / 2**0.5)
-    return lambda: decode(samples)
-
-def run(function, pair=True, **tables):
-    tables |= {"tx": {"schemes": "abn"}, "rx": {"combiners": "acn"}} if pair else {}
-    scenario = Scenario.from_dict(tables)
-    return lambda: function(scenario, workers=1)
-
-work = {
-    "decode, dense 6 Mbit/s at 25 dB": dense(6, 600, 25),
-    "decode, dense 27 Mbit/s at 28 dB": dense(27, 1000, 28),
-    "decode, dense frames that all fail": dense(6, 200, 0),
-    "decode, noise": dense(6, 2000, -60),
-    "simulate, ABN with ACN at 15 dB": run(simulate, sweep={"snr_db": 15, "bursts": 60}),
-    "simulate, ABN with ACN at 0 and 3 dB": run(simulate, sweep={"snr_db": [0, 3], "bursts": 25}),
-    "simulate, the same on Highway NLOS at 6 dB": run(
-        simulate, channel={"model": "highway-nlos"}, sweep={"snr_db": 6, "bursts": 30}
-    ),
-    "simulate, all 15 pairs": run(simulate, False, sweep={"bursts": 2}),
-    "estimate, ABN with ACN": run(estimate),
-    "drive, all 15 pairs": run(drive, False, drive={"receivers": 8, "duration_s": 2}),
-}
-print(json.dumps(list(work)), flush=True)
-for line in sys.stdin:
-    start_s = time.process_time()
-    work[line.strip()]()
-    print(time.process_time() - start_s, flush=True)
-"""
+# The name alone would leave the host's features on.
+_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 
 
-def start(checkout: Path) -> subprocess.Popen[str]:
-    environment = os.environ | {"PYTHONPATH": str(checkout.resolve()), "OPENBLAS_NUM_THREADS": "1"}
+def _environment(checkout: Path) -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": str(checkout.resolve()), "OPENBLAS_NUM_THREADS": "1"}
+
+
+def _start(checkout: Path) -> subprocess.Popen[str]:
+    command = [sys.executable, "-P", workloads.__file__]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-c", _WORK], cwd=checkout, env=environment, **pipes)
+    return subprocess.Popen(command, env=_environment(checkout), **pipes)
 
 
-def cpu_s(process: subprocess.Popen[str], name: str) -> float:
-    print(name, file=process.stdin, flush=True)
+def _cpu_s(process: subprocess.Popen[str], name: str) -> float:
+    print(json.dumps(name), file=process.stdin, flush=True)
     return float(process.stdout.readline())
+
+
+def compare_work(checkout: Path, runs: int) -> None:
+    rows = []
+    with _start(checkout) as theirs, _start(_HERE) as ours:
+        for name in workloads.WORKLOADS:
+            # The first run loads or compiles the kernels.
+            _, *ratios = (_cpu_s(theirs, name) / _cpu_s(ours, name) for _ in range(1 + runs))
+            rows.append([name, *median_and_range(ratios)])
+    print_table(["work", "median", "range"], rows, "Our speed over theirs, by processor time")
+
+
+def _first_and_second_run(checkout: Path) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        environment = _environment(checkout) | {"NUMBA_CACHE_DIR": folder}
+        first, second = (
+            run_command("simulate", "--out", Path(folder, name), environment=environment)
+            for name in ("first", "second")
+        )
+    compiling = Cost(*(one - other for one, other in zip(first, second, strict=True)))
+    return {
+        "compiling, wall clock (s)": compiling.wall_s,
+        "compiling, processor time (s)": compiling.cpu_s,
+        "first run, wall clock (s)": first.wall_s,
+        "second run, wall clock (s)": second.wall_s,
+        "first run, peak (MB)": first.peak_megabytes,
+        "second run, peak (MB)": second.peak_megabytes,
+    }
+
+
+def compare_first_runs(checkout: Path, runs: int) -> None:
+    """Compiling is what a first ``simulate`` takes beyond a second."""
+    turns = [[_first_and_second_run(each) for each in (checkout, _HERE)] for _ in range(runs)]
+    rows = []
+    for name in turns[0][0]:
+        medians = (statistics.median(at[name] for at in side) for side in zip(*turns, strict=True))
+        ratios = (ours[name] / theirs[name] for theirs, ours in turns)
+        rows.append([name, *(f"{median:.1f}" for median in medians), *median_and_range(ratios)])
+    print_table(["simulate, no scenario", "theirs", "ours", "ours over theirs", "range"], rows)
 
 
 def main() -> None:
@@ -72,17 +81,19 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("checkout", type=Path)
-    parser.add_argument("--runs", type=int, default=15)
+    parser.add_argument("--runs", type=int, help="by default 9, or 3 first runs")
+    parser.add_argument("--avx2", action="store_true", help="compile both without AVX-512")
+    parser.add_argument("--first-run", action="store_true", help="compare the time to compile")
     options = parser.parse_args()
-    rows = []
-    with start(options.checkout) as theirs, start(_HERE) as ours:
-        names, _ = (json.loads(process.stdout.readline()) for process in (theirs, ours))
-        for name in names:
-            # The first run loads or compiles the kernels.
-            _, *ratios = (cpu_s(theirs, name) / cpu_s(ours, name) for _ in range(1 + options.runs))
-            low, median, high = statistics.quantiles(ratios)
-            rows.append([name, f"{median:.2f}", f"{low:.2f} to {high:.2f}"])
-    print_table(["work", "median", "quartiles"], rows, "Our speed over theirs, by processor time")
+    if not (options.checkout / "sdr").is_dir():
+        parser.error(f"{options.checkout} is no checkout of v2vbeam")
+    if options.avx2:
+        os.environ.update(_AVX2)
+    print(processor())
+    if options.first_run:
+        compare_first_runs(options.checkout, options.runs or 3)
+    else:
+        compare_work(options.checkout, options.runs or 9)
 
 
 if __name__ == "__main__":

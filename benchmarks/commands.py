@@ -1,38 +1,18 @@
 """Whole commands by the wall clock, start-up included, with their peak memory."""
 
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 from statistics import median_low
-from typing import NamedTuple
 
+from benchmarks.timing import Cost
+from benchmarks.timing import run_command as run
 from benchmarks.traffic import dense_traffic
 
 _SCENARIO = (
     '[tx]\nschemes = ["abn"]\n[rx]\ncombiners = ["acn"]\n[sweep]\nsnr_db = [15]\nbursts = {}'
 )
 _FILE_REPEATS = 50
-# Linux counts a parent's memory towards its child's peak, so a small process goes between.
-_LAUNCHER = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
-
-
-class Cost(NamedTuple):
-    wall_s: float
-    peak_megabytes: float
-
-
-def run(*arguments: object) -> Cost:
-    command = [sys.executable, "-S", "-c", _LAUNCHER, sys.executable, "-m", "sdr", *arguments]
-    started_s = time.perf_counter()
-    finished = subprocess.run(list(map(str, command)), check=True, capture_output=True)
-    return Cost(time.perf_counter() - started_s, int(finished.stdout) / 1024)
 
 
 def _row(name: str, cost: Cost, remark: str = "") -> list[str]:
@@ -44,9 +24,10 @@ def _decode_row(folder: Path, rate_mbps: int) -> list[str]:
     with path.open("wb") as file:
         for _ in range(_FILE_REPEATS):
             samples.tofile(file)
-    cost = median_low(run("decode", path, "--sample-rate", 10e6, "--json") for _ in range(3))
+    options = ("--sample-rate", 10e6, "--json", "--workers", 1)
+    cost = median_low(run("decode", path, *options) for _ in range(3))
     count = _FILE_REPEATS * samples.size / 1e6
-    name = f"decode --json, dense {rate_mbps} Mbit/s, {count:.0f} MS"
+    name = f"decode --json, one worker, dense {rate_mbps} Mbit/s, {count:.0f} MS"
     return _row(name, cost, f"{count / cost.wall_s:.1f} MS/s, ")
 
 
