@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from dsp import decode
+from dsp import append_fcs, decode
 from dsp.phy.header import Header
 from dsp.phy.numerology import CARRIERS
 from dsp.phy.rates import RATES
 from dsp.phy.receiver.perfect import TrueChannel, decode_with_true_channel, window_middles
-from dsp.phy.transmitter import FRAME_RMS
+from dsp.phy.transmitter import FRAME_RMS, modulate
 
 
 def loss(air, snr_db, count, *, frame=(300, 6), then=None, estimator="tracking", **link):
@@ -25,6 +25,17 @@ def loss(air, snr_db, count, *, frame=(300, 6), then=None, estimator="tracking",
 def test_a_tenth_is_lost_within_half_a_db_of_the_stated_snr(air, rate_mbps, stated_db):
     assert loss(air, stated_db + 0.5, 200, frame=(300, rate_mbps)) < 0.1
     assert loss(air, stated_db - 0.5, 100, frame=(300, rate_mbps)) > 0.1
+
+
+@pytest.mark.parametrize("gains", [(1, 0.2), (1, 1), (0.2, 1)])
+def test_alamouti_needs_the_snr_of_one_stream_however_its_antennas_share_it(air, gains):
+    lost = 0
+    for _ in range(100):
+        psdu, phases = append_fcs(air.generator.bytes(296)), air.generator.random(2)
+        sent = gains * np.exp(2j * np.pi * phases) @ modulate(psdu, Header(RATES[2], 300, 2), 9)
+        frames = decode(air.receive(sent / sent.std(), 2.2 + 0.7), repair_frames=False)
+        lost += psdu not in [frame.psdu for frame in frames]
+    assert lost < 10
 
 
 def test_highway_nlos_loses_a_tenth_within_half_a_db_of_5_db(air):

@@ -20,7 +20,7 @@ from dsp.phy.header import BITS_PER_CARRIER, Header, Layout
 from dsp.phy.mapping import signal_symbol
 from dsp.phy.numerology import CARRIER_COUNT, PILOTS, SYMBOL_SAMPLES
 from dsp.phy.receiver.decoding.demapper import expect_symbol
-from dsp.phy.receiver.decoding.equaliser import equalise_symbol, residual, spread_symbol
+from dsp.phy.receiver.decoding.equaliser import equalise, equalise_symbol, residual, spread_symbol
 from dsp.phy.receiver.estimating.channel_filters import (
     TrackerModel,
     TrackerState,
@@ -80,7 +80,12 @@ def tracker_model(
 def track_channel(spectra: Samples, state: TrackerState, layout: Layout) -> Track:
     """Follow the channel under ``spectra``, ``(ports, symbols, 52)``, from ``state`` on."""
     unknown = empty((0, CARRIER_COUNT), np.complex64)
-    return _filter(state, spectra, unknown, BITS_PER_CARRIER[layout.rate_index], 1)[0]
+    track = _filter(state, spectra, unknown, BITS_PER_CARRIER[layout.rate_index], 1)[0]
+    if layout.streams == 1:
+        return track
+    # A phase step mixes an Alamouti pair's values, so turning them does not undo it.
+    values, snrs = equalise(spectra, track.channel)
+    return Track(track.channel, values, snrs)
 
 
 def train_on_signal(state: TrackerState, signal: Samples, header: Header) -> None:
@@ -192,11 +197,24 @@ def _load_block(
 
 @part
 def _follow_pilots(state: TrackerState, block: _Block, first: int) -> None:
-    match = 1e-30 + 0j
     for symbol in range(len(block.sent)):
-        values, snrs = equalise_symbol(block.received, block.gains, symbol)
-        match += total(values * (snrs * load(PILOTS))) * PILOT_POLARITY[first + symbol + 1]
+        spread_symbol(load(PILOTS) * (PILOT_POLARITY[first + symbol + 1] + 0j), symbol, block.sent)
+    match = total(_correlate(block)) + 1e-30
     observe_phase(state, np.arctan2(match.imag, match.real) * abs(match), abs(match))
+
+
+@part
+def _correlate(block: _Block) -> Lanes:
+    """What was received, times the conjugate of what the gains make of what was sent."""
+    match = fill(0j)
+    for port in range(len(block.received)):
+        for symbol in range(len(block.sent)):
+            for stream in range(len(block.sent)):
+                expected = load(block.gains[port, stream, symbol]) * load(
+                    block.sent[stream, symbol]
+                )
+                match += load(block.received[port, symbol]) * conjugate(expected)
+    return match
 
 
 @part
@@ -225,7 +243,10 @@ def _decide(
             mean, variance = expect_symbol(values, snrs, bits_per_carrier, polarity)
             summed += variance
         spread_symbol(mean, symbol, block.sent)
-        gradients += (values * conjugate(mean)).imag * snrs
+        gradients = (values * conjugate(mean)).imag * snrs
+    if streams > 1:
+        # Only a single stream's values turn with the phase.
+        gradients = _correlate(block).imag
     uncertainty, weight = snrs * summed, np.float64(total(snrs) * streams)
     certainty = max(
         (1 - total(uncertainty) / weight) * (1 - total(snrs * uncertainty) / weight),
