@@ -30,7 +30,7 @@ def _source_digest(path: Path) -> bytes:
 @functools.cache
 def announce_compiling() -> None:
     COMPILE_LOG.warning(
-        "Compiling for this processor. That takes up to a minute; later runs reuse the result."
+        "Compiling for this processor. That takes about half a minute; later runs reuse the result."
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dsp.arrays import FloatArray
-from dsp.simd.compiled import kernel
+from dsp.simd.compiled import kernel, part
 from dsp.statistics.error_curve import ErrorCurve
 from dsp.statistics.subset_simulation import WeightedPoints
 from dsp.theory.link_space import LinkSpace
@@ -63,7 +63,7 @@ def _accumulate(
             first_db = min(
                 first_db, hopeless_db / scales[burst, packet] - offsets_db[burst, packet]
             )
-        first = int(np.searchsorted(snr_db, first_db))
+        first = _count_below(snr_db, first_db)
         totals[0, first] += weights[burst]
         for level in range(first, len(snr_db)):
             probability, best_db = weights[burst], -np.inf
@@ -77,3 +77,13 @@ def _accumulate(
             totals[1, level] += probability
             if best_db > counted_db:
                 totals[2, level] += probability
+
+
+@part
+def _count_below(ascending: FloatArray, value: float) -> int:
+    """As ``np.searchsorted``, which alone takes a second to compile."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
+    return low

@@ -1,5 +1,6 @@
 """A results folder: claiming it, resuming work in it, writing it and opening it again."""
 
+import functools
 import json
 import logging
 import time
@@ -9,6 +10,7 @@ from typing import Any, Protocol, TypeVar
 
 from dsp.errors import InputError
 from hwconfig.text.decoding import local_path, read_text
+from sdr.engine.warm_up import compile_decoder
 from sdr.engine.workers import map_jobs
 from sdr.formats.output import claim_folder, csv_text, json_text, write_files
 from sdr.scenario.files import SCENARIO_FILE, scenario_files
@@ -54,13 +56,15 @@ def run_work(
     run_job: Callable[[Job], Result],
     folder: Path | None,
     *,
+    estimator: str,
     workers: int | None,
     scheduler: str | None,
     overwrite: bool,
     progress: Progress | None,
 ) -> None:
     """Do what remains of ``work``, and keep its totals in ``folder`` until ``write_run``."""
-    results = map_jobs(run_job, work.jobs(), workers=workers, scheduler=scheduler)
+    warm_up = functools.partial(compile_decoder, estimator)
+    results = map_jobs(run_job, work.jobs(), workers=workers, scheduler=scheduler, warm_up=warm_up)
     if folder is not None:
         unfinished = (folder / PROGRESS_FILE).is_file()
         if unfinished and not overwrite:

@@ -22,6 +22,10 @@ _JOBS_PER_WORKER = 4
 _MOST_RESTARTS = 5
 _CONNECT_TIMEOUT_S = 10
 _WORKER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1"}
+_COMPILE_LOG = logging.getLogger("v2vbeam.compile")
+_HAS_ANNOUNCED = threading.Lock()
+"""Held once this process, or a worker of its own, has said that it is compiling."""
+_COMPILE_LOG.addFilter(lambda _: _HAS_ANNOUNCED.acquire(blocking=False))
 
 
 class _Pool(Protocol):
@@ -39,11 +43,13 @@ def map_jobs(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    warm_up: Callable[[], None] | None = None,
 ) -> Iterator[Result]:
     """``function`` of each job, on ``workers`` processes (one per core) or on a Dask cluster.
 
     Jobs are drawn only a little ahead of their results, so memory does not grow with their
-    number. The job of a worker that dies is run again.
+    number. The job of a worker that dies is run again. One of several local workers calls
+    ``warm_up`` before its first job.
     """
     if workers is not None and workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}")
@@ -52,7 +58,7 @@ def map_jobs(
         return _map_on(lambda: _Cluster(scheduler), function, jobs)
     if count == 1:
         return map(function, jobs)
-    return _map_on(lambda: _Processes(count), function, jobs)
+    return _map_on(lambda: _Processes(count, warm_up), function, jobs)
 
 
 def _map_on(
@@ -81,13 +87,13 @@ def _map_on(
 
 
 class _Processes:
-    def __init__(self, count: int) -> None:
-        self._count = count
-        self._right_to_speak = loky.backend.get_context().Semaphore(1)
+    def __init__(self, count: int, warm_up: Callable[[], None] | None) -> None:
+        self._count, context = count, loky.backend.get_context()
+        self._right_to_speak = context.Semaphore(0 if _HAS_ANNOUNCED.locked() else 1)
         self._executor = loky.ProcessPoolExecutor(
             count,
             initializer=_prepare_worker,
-            initargs=(os.getpid(), self._right_to_speak),
+            initargs=(os.getpid(), self._right_to_speak, context.Semaphore(1), warm_up),
             env=_WORKER_ENVIRONMENT,
         )
 
@@ -99,14 +105,20 @@ class _Processes:
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
+        if not self._right_to_speak.acquire(False):
+            _HAS_ANNOUNCED.acquire(blocking=False)
 
 
-def _prepare_worker(parent_id: int, right_to_speak: Any) -> None:
+def _prepare_worker(
+    parent_id: int, right_to_speak: Any, turn_to_warm_up: Any, warm_up: Callable[[], None] | None
+) -> None:
     # Ctrl-C is the parent's business, and one notice of compilation is enough.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    logging.getLogger("v2vbeam.compile").addFilter(lambda _: right_to_speak.acquire(False))
+    _COMPILE_LOG.addFilter(lambda _: right_to_speak.acquire(False))
     if os.name == "posix":
         threading.Thread(target=_end_with_parent, args=(parent_id,), daemon=True).start()
+    if warm_up and turn_to_warm_up.acquire(False):
+        warm_up()
 
 
 def _end_with_parent(parent_id: int) -> None:

@@ -70,6 +70,7 @@ def run_sweep(
         work,
         run_job,
         folder,
+        estimator=scenario.rx.estimator,
         workers=workers,
         scheduler=scheduler,
         overwrite=overwrite,

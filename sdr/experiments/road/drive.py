@@ -88,6 +88,7 @@ def run_drive(
         work,
         run_job,
         folder,
+        estimator=scenario.rx.estimator,
         workers=workers,
         scheduler=scheduler,
         overwrite=overwrite,

@@ -2,8 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dsp.arrays import Samples
-from dsp.phy.header import Layout
+from dsp.phy.header import Header, Layout
+from dsp.phy.numerology import CARRIER_COUNT
+from dsp.phy.rates import RATES
 from dsp.phy.receiver.decoding.equaliser import equalise
 from dsp.phy.receiver.decoding.payload import Payload, decide
 from dsp.phy.receiver.estimating.baselines import BASELINES
@@ -12,7 +16,7 @@ from dsp.phy.receiver.estimating.noise import LEAST_GAP, has_capacity
 from dsp.phy.receiver.estimating.refiner import refine
 from dsp.phy.receiver.estimating.tracker import track_channel
 from dsp.phy.receiver.estimating.training import PreambleEstimate, TrainingEstimate, data_training
-from dsp.phy.receiver.synchronising.demodulator import demodulate_data
+from dsp.phy.receiver.synchronising.demodulator import Synchronisation, demodulate_data
 from dsp.simd.compiled import kernel
 
 _MOST_PASSES = 4
@@ -38,6 +42,17 @@ def decode_payload(
     training = data_training(samples, preamble, layout)
     spectra = demodulate_data(samples, preamble.sync, layout)
     return track_and_refine(spectra, training, layout, initial_state(training, layout, model))
+
+
+def decode_silence() -> None:
+    """Have ``decode_payload`` compiled without the kernels that lead up to it."""
+    layout = Header(RATES[0], 1).layout
+    samples = np.zeros((1, layout.sample_count), np.complex64)
+    sync = Synchronisation(0, 0.0, np.zeros(1, np.complex64), np.ones(1))
+    training = TrainingEstimate(np.ones((1, CARRIER_COUNT), np.complex64), 1.0, (0, 1, 0.0), 0.0, 0)
+    decode_payload(
+        samples, PreambleEstimate(sync, training, 0, 0.0), layout, TrackerModel(0.0, 0.0)
+    )
 
 
 def decode_with_baseline(
