@@ -14,7 +14,7 @@ from dsp.channel.delay import MARGIN, add_filtered, interpolator, interpolator_t
 from dsp.mixer import BLOCK, block_ramp
 from dsp.simd.compiled import kernel, part
 from dsp.simd.lanes import fill, join, load, phasor, phasors, store
-from dsp.simd.memory import empty, zeros
+from dsp.simd.memory import as_floats, empty, zeros
 
 # Knots are a block apart: an error under -60 dB at 886 Hz and 5 MS/s.
 _KNOTS_AT_ONCE = 16
@@ -98,7 +98,7 @@ def _add_group(
     faded = zeros(block_count * BLOCK + 2 * MARGIN, np.complex64)
     for antenna in range(len(total)):
         _fade(turned, knots[antenna], shifts, block_count, faded[MARGIN:])
-        add_filtered(faded.view(np.float32), taps, first_delay, total[antenna])
+        add_filtered(as_floats(faded), taps, first_delay, total[antenna])
 
 
 @part

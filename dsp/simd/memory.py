@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import impl_ret_new_ref
+from numba.core.imputils import impl_ret_borrowed, impl_ret_new_ref
 from numba.extending import lower_builtin, type_callable
 from numpy.typing import DTypeLike, NDArray
 
@@ -26,6 +26,11 @@ def empty(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 
 def zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     return np.zeros(shape, dtype)
+
+
+def as_floats(samples: NDArray[np.complex64]) -> NDArray[np.float32]:
+    """A contiguous row's real and imaginary parts in turn, without a copy."""
+    return samples.view(np.float32)
 
 
 class TableFormat:
@@ -74,6 +79,21 @@ def _lower_new(clears: bool, context: Any, builder: Any, signature: Any, values:
     return impl_ret_new_ref(context, builder, kind, array._getvalue())
 
 
+@type_callable(as_floats)  # type: ignore[untyped-decorator]
+def _type_floats(_: Any) -> Callable[..., Any]:
+    return lambda samples: types.float32[::1] if samples == types.complex64[::1] else None
+
+
+def _lower_floats(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    row = context.make_array(signature.args[0])(context, builder, values[0])
+    floats, size = context.make_array(signature.return_type)(context, builder), cgutils.intp_t(4)
+    data, length = builder.bitcast(row.data, floats.data.type), builder.add(row.nitems, row.nitems)
+    context.populate_array(
+        floats, data=data, shape=[length], strides=[size], itemsize=size, meminfo=row.meminfo
+    )
+    return impl_ret_borrowed(context, builder, signature.return_type, floats._getvalue())
+
+
 @type_callable(put)  # type: ignore[untyped-decorator]
 def _type_put(_: Any) -> Callable[..., Any]:
     return lambda table, index, row: types.none if len(table.dtype) == len(row) else None
@@ -93,6 +113,7 @@ def _lower_put(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+lower_builtin(as_floats, types.Array)(_lower_floats)
 lower_builtin(put, types.Array, types.Integer, types.BaseTuple)(_lower_put)
 for _function in (empty, zeros):
     type_callable(_function)(_type_new)

@@ -67,7 +67,7 @@ def _follow(
         last = first + stream_count
         _turn(responses, 1 + 0j, first, channel)
         match = _match_pilots(spectra, channel, first, sent)
-        _turn(responses, np.exp(1j * np.arctan2(match.imag, match.real)), first, channel)
+        _turn(responses, match / abs(match), first, channel)
         if update:
             for symbol in range(first, last):
                 values, _ = equalise_symbol(spectra, channel, symbol)
