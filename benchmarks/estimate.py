@@ -72,7 +72,7 @@ CASES: dict[str, tuple[dict[str, Any], tuple[float, ...]]] = {
 
 def _count(job: tuple[Scenario, EstimatedCurve, float], lost_bursts: int = _LOST_BURSTS) -> Row:
     scenario, curve, brep = job
-    slopes_rad_s = tuple(scenario.tx_slopes_rad_s())
+    slopes_rad_s = tuple(scenario.tx_slopes_rad_s(curve.combiner))
     point = changed(
         scenario,
         # Equal seeds would let one unlucky draw of angles show in every row.
