@@ -100,6 +100,14 @@ def test_the_longest_frame_survives_a_clock_offset(air, rate_mbps, ppm):
     assert loss(air, 25, 1, frame=(4095, rate_mbps), **link) == 0
 
 
+def test_a_line_500_hz_wide_costs_about_a_db_at_most(air):
+    def wander(samples):
+        steps_rad = air.generator.normal(0, np.sqrt(2 * np.pi * 500 / 10e6), samples.shape)
+        return samples * np.exp(1j * np.cumsum(steps_rad))
+
+    assert loss(air, 2.2 + 1, 300, then=wander) < 0.1
+
+
 def test_a_jump_in_phase_is_survived(air):
     def jump(samples):
         return samples * np.where(np.arange(len(samples)) < 2000, 1, np.exp(1.5j))

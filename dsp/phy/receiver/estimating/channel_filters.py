@@ -12,7 +12,8 @@ A[k] = sum_r c_r b_r[k], their gradients are 2 sum_k Im(G A*) and 2 sum_k k Im(G
 c_r is sum_k G b_r. Time is counted in symbols, from the first data symbol.
 
 The tilt and the c_r, here called the paths, change slowly. They are updated from G summed over a
-stretch of symbols, within which each c_r moves at its speed.
+stretch of symbols, within which each c_r moves at its speed. The phase's variance is raised while
+its innovations are larger than it predicts, so the filter adapts to a poor oscillator.
 """
 
 from typing import NamedTuple
@@ -47,6 +48,12 @@ _FORGETTING = 30.0
 # this share of the noise's power is harmless.
 _STRETCH_ERROR = 0.002
 _LONGEST_STRETCH = 8
+# The phase's squared innovations, over their variance, average 1 if the model holds. Over this many
+# blocks, noise alone seldom takes their mean to the limit: beyond it, the oscillator wanders.
+_SURPRISE_BLOCKS = 8
+_MOST_SURPRISE = 2.0
+# A spike counts as five standard deviations, so that it is soon forgotten.
+_LARGEST_SURPRISE = 25.0
 
 
 class TrackerModel(NamedTuple):
@@ -74,6 +81,8 @@ class TrackerState(NamedTuple):
     angles: FloatArray
     """``(2, 2)``: phase and tilt, each with its speed."""
     angle_covariances: FloatArray
+    surprise: FloatArray
+    """``(1,)``: the running mean of the phase's normalised squared innovations, less 1."""
     responses: FloatArray
     """A split row each: the tilted A, as last predicted."""
     slopes: FloatArray
@@ -105,6 +114,7 @@ def initial_state(training: TrainingEstimate, layout: Layout, model: TrackerMode
         covariances,
         angles,
         angle_covariances,
+        zeros(1, np.float64),
         empty(rows, np.float32),
         empty(rows, np.float32),
         empty(rows, np.float32),
@@ -171,7 +181,14 @@ def predict_phase(state: TrackerState, time: float) -> None:
 @part
 def observe_phase(state: TrackerState, gradient: float, information: float) -> float:
     """The phase's measurement update, from sum_k Im(G A*) and J sum_k |A|^2. Returns its step."""
-    return _correct(state.angles[_PHASE], state.angle_covariances[_PHASE], gradient, information)
+    covariance = state.angle_covariances[_PHASE]
+    spread = information * (covariance[0] * information + 0.5)
+    squared = min(gradient * gradient / spread, _LARGEST_SURPRISE)
+    state.surprise[0] += (squared - 1 - state.surprise[0]) * (1 / _SURPRISE_BLOCKS)
+    excess = 1 + state.surprise[0] - _MOST_SURPRISE
+    if excess > 0:
+        covariance[0] += min(excess, 1.0) * spread / (information * information)
+    return _correct(state.angles[_PHASE], covariance, gradient, information)
 
 
 @part
