@@ -22,7 +22,7 @@ from dsp.phy.receiver.estimating.subspace import carrier_ramp
 from dsp.phy.receiver.estimating.training import TrainingEstimate
 from dsp.phy.scrambler import PILOT_POLARITY
 from dsp.simd.compiled import kernel, part
-from dsp.simd.lanes import Lanes, conjugate, fill, load, power, store, total
+from dsp.simd.lanes import Lanes, conjugate, fill, load, phasor, power, store, total
 from dsp.simd.memory import empty, zeros
 
 # Spectral-temporal averaging with its usual settings, alpha = 2 and beta = 2.
@@ -67,7 +67,7 @@ def _follow(
         last = first + stream_count
         _turn(responses, 1 + 0j, first, channel)
         match = _match_pilots(spectra, channel, first, sent)
-        _turn(responses, match / abs(match), first, channel)
+        _turn(responses, phasor(np.arctan2(match.imag, match.real)), first, channel)
         if update:
             for symbol in range(first, last):
                 values, _ = equalise_symbol(spectra, channel, symbol)

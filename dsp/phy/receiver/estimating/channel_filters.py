@@ -39,6 +39,8 @@ _FREQUENCY_NOISE = 1e-7
 _TILT_NOISE = 1e-10
 # Two clocks within the standard's 20 ppm differ by up to 40; the prior's deviation is 30.
 _CLOCK_DRIFT = (30e-6 * SYMBOL_SAMPLES * 2 * np.pi / FFT_SIZE) ** 2
+# That of clocks 500 ppm apart. A spike can suggest far more, and the filters would then diverge.
+_FASTEST_TILT = 500e-6 * SYMBOL_SAMPLES * 2 * np.pi / FFT_SIZE
 # Empirical: the share of its power with which even a single path fades.
 _LEAST_FADING = 0.01
 # Empirical. The backward run starts where the forward run ended, but must not count its evidence
@@ -187,7 +189,8 @@ def observe_phase(state: TrackerState, gradient: float, information: float) -> f
     state.surprise[0] += (squared - 1 - state.surprise[0]) * (1 / _SURPRISE_BLOCKS)
     excess = 1 + state.surprise[0] - _MOST_SURPRISE
     if excess > 0:
-        covariance[0] += min(excess, 1.0) * spread / (information * information)
+        # Where the signal is gone, a variance above 1 rad^2 would mean nothing, and overflow.
+        covariance[0] += min(excess, 1.0) * min(covariance[0] + 0.5 / information, 1.0)
     return _correct(state.angles[_PHASE], covariance, gradient, information)
 
 
@@ -196,6 +199,7 @@ def predict_paths(state: TrackerState, time: float) -> float:
     """The paths' time update, to a stretch's middle. Returns the summed variance of all c_r."""
     coefficients, angles = state.coefficients, state.angles
     elapsed, state.times[_TILT] = time - state.times[_TILT], time
+    angles[_TILT, 1] = min(max(angles[_TILT, 1], -_FASTEST_TILT), _FASTEST_TILT)
     angles[_TILT, 0] += elapsed * angles[_TILT, 1]
     predict(state.angle_covariances[_TILT], elapsed, _TILT_NOISE, 0.0)
     store(state.ramp, carrier_ramp(angles[_TILT, 0]))
