@@ -12,9 +12,10 @@ Spectra are ``(ports, symbols, 52)`` with noise of power 1, and channels are
 import numpy as np
 
 from dsp.arrays import FloatArray, Samples
-from dsp.phy.numerology import CARRIER_COUNT
+from dsp.phy.numerology import CARRIER_COUNT, PILOTS
+from dsp.phy.scrambler import PILOT_POLARITY
 from dsp.simd.compiled import kernel, part
-from dsp.simd.lanes import Lanes, Rows, conjugate, fill, load, power, store
+from dsp.simd.lanes import Lanes, Rows, conjugate, fill, load, power, store, total
 from dsp.simd.memory import empty
 
 
@@ -77,3 +78,24 @@ def residual(spectra: Rows, channel: Rows, sent: Rows, port: int, symbol: int) -
     for stream in range(len(sent)):
         rest -= load(channel[port, stream, symbol]) * load(sent[stream, symbol])
     return rest
+
+
+@part
+def correlate_block(spectra: Rows, channel: Rows, sent: Rows, first: int) -> Lanes:
+    """The block from row ``first``, times the conjugate of what ``channel`` makes of ``sent``."""
+    match = fill(0j)
+    for port in range(len(spectra)):
+        for symbol in range(first, first + len(sent)):
+            for stream in range(len(sent)):
+                expected = load(channel[port, stream, symbol]) * load(sent[stream, symbol])
+                match += load(spectra[port, symbol]) * conjugate(expected)
+    return match
+
+
+@part
+def match_pilots(spectra: Rows, channel: Rows, sent: Rows, first: int, data_symbol: int) -> complex:
+    """The same over the pilots, if row ``first`` is ``data_symbol``. ``sent`` is scratch."""
+    for offset in range(len(sent)):
+        pilots = load(PILOTS) * (PILOT_POLARITY[data_symbol + offset + 1] + 0j)
+        spread_symbol(pilots, first + offset, sent)
+    return complex(total(correlate_block(spectra, channel, sent, first)) + 1e-30)

@@ -11,10 +11,11 @@ import numpy as np
 
 from dsp.arrays import Samples
 from dsp.phy.header import BITS_PER_CARRIER, Layout
-from dsp.phy.numerology import CARRIER_COUNT, PILOTS
+from dsp.phy.numerology import CARRIER_COUNT
 from dsp.phy.receiver.decoding.demapper import nearest_symbol
 from dsp.phy.receiver.decoding.equaliser import (
     equalise_symbol,
+    match_pilots,
     residual,
     spread_symbol,
 )
@@ -22,7 +23,7 @@ from dsp.phy.receiver.estimating.subspace import carrier_ramp
 from dsp.phy.receiver.estimating.training import TrainingEstimate
 from dsp.phy.scrambler import PILOT_POLARITY
 from dsp.simd.compiled import kernel, part
-from dsp.simd.lanes import Lanes, conjugate, fill, load, phasor, power, store, total
+from dsp.simd.lanes import Lanes, conjugate, fill, load, phasor, power, store
 from dsp.simd.memory import empty, zeros
 
 # Spectral-temporal averaging with its usual settings, alpha = 2 and beta = 2.
@@ -66,7 +67,7 @@ def _follow(
     for first in range(0, symbol_count, stream_count):
         last = first + stream_count
         _turn(responses, 1 + 0j, first, channel)
-        match = _match_pilots(spectra, channel, first, sent)
+        match = match_pilots(spectra, channel, sent, first, first)
         _turn(responses, phasor(np.arctan2(match.imag, match.real)), first, channel)
         if update:
             for symbol in range(first, last):
@@ -116,17 +117,3 @@ def _average_neighbours(response: Lanes, tilt_rad: float, padded: Samples) -> La
     for shift in range(2 * _STA_REACH + 1):
         summed += load(padded[shift:])
     return summed * tilt / load(_NEIGHBOURS)
-
-
-@part
-def _match_pilots(spectra: Samples, channel: Samples, first: int, sent: Samples) -> complex:
-    """The block's pilots correlated with what ``channel`` makes of them. ``sent`` is scratch."""
-    for symbol in range(first, first + len(sent)):
-        spread_symbol(load(PILOTS) * (PILOT_POLARITY[symbol + 1] + 0j), symbol, sent)
-    match = fill(1e-30 + 0j)
-    for symbol in range(first, first + len(sent)):
-        for port in range(len(spectra)):
-            for stream in range(len(sent)):
-                expected = load(channel[port, stream, symbol]) * load(sent[stream, symbol])
-                match += load(spectra[port, symbol]) * conjugate(expected)
-    return complex(total(match))

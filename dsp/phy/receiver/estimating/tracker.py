@@ -18,9 +18,16 @@ import numpy as np
 from dsp.arrays import FloatArray, Samples
 from dsp.phy.header import BITS_PER_CARRIER, Header, Layout
 from dsp.phy.mapping import signal_symbol
-from dsp.phy.numerology import CARRIER_COUNT, PILOTS, SYMBOL_SAMPLES
+from dsp.phy.numerology import CARRIER_COUNT, SYMBOL_SAMPLES
 from dsp.phy.receiver.decoding.demapper import expect_symbol
-from dsp.phy.receiver.decoding.equaliser import equalise, equalise_symbol, residual, spread_symbol
+from dsp.phy.receiver.decoding.equaliser import (
+    correlate_block,
+    equalise,
+    equalise_symbol,
+    match_pilots,
+    residual,
+    spread_symbol,
+)
 from dsp.phy.receiver.estimating.channel_filters import (
     TrackerModel,
     TrackerState,
@@ -197,24 +204,8 @@ def _load_block(
 
 @part
 def _follow_pilots(state: TrackerState, block: _Block, first: int) -> None:
-    for symbol in range(len(block.sent)):
-        spread_symbol(load(PILOTS) * (PILOT_POLARITY[first + symbol + 1] + 0j), symbol, block.sent)
-    match = total(_correlate(block)) + 1e-30
+    match = match_pilots(block.received, block.gains, block.sent, 0, first)
     observe_phase(state, np.arctan2(match.imag, match.real) * abs(match), abs(match))
-
-
-@part
-def _correlate(block: _Block) -> Lanes:
-    """What was received, times the conjugate of what the gains make of what was sent."""
-    match = fill(0j)
-    for port in range(len(block.received)):
-        for symbol in range(len(block.sent)):
-            for stream in range(len(block.sent)):
-                expected = load(block.gains[port, stream, symbol]) * load(
-                    block.sent[stream, symbol]
-                )
-                match += load(block.received[port, symbol]) * conjugate(expected)
-    return match
 
 
 @part
@@ -246,7 +237,7 @@ def _decide(
         gradients = (values * conjugate(mean)).imag * snrs
     if streams > 1:
         # Only a single stream's values turn with the phase.
-        gradients = _correlate(block).imag
+        gradients = correlate_block(block.received, block.gains, block.sent, 0).imag
     uncertainty, weight = snrs * summed, np.float64(total(snrs) * streams)
     certainty = max(
         (1 - total(uncertainty) / weight) * (1 - total(snrs * uncertainty) / weight),
