@@ -14,6 +14,7 @@ from typing import Any, Protocol, TypeVar
 import loky
 
 from dsp.errors import InputError, V2VBeamError
+from hwconfig.limits import check_workers
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -51,8 +52,7 @@ def map_jobs(
     number. The job of a worker that dies is run again. One of several local workers calls
     ``warm_up`` before its first job.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"the number of workers must be at least 1, not {workers}")
+    check_workers(workers)
     count = workers or loky.cpu_count()
     if scheduler is not None:
         return _map_on(lambda: _Cluster(scheduler), function, jobs)

@@ -5,12 +5,13 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from dsp.errors import InputError, V2VBeamError
+from dsp.errors import V2VBeamError
 from dsp.iq.survey import ChannelSurvey
 from dsp.iq.tuner import Tuning
 from dsp.phy.numerology import DEFAULT_BANDWIDTH_HZ
 from dsp.phy.receiver.estimators import DEFAULT_ESTIMATOR
 from dsp.phy.receiver.stream import Frame
+from hwconfig.limits import check_workers
 from sdr.experiments.iq.evidence import Evidence
 from sdr.experiments.iq.streaming import Combining, StreamDecoder
 from sdr.formats.iq import IqFile, IqPaths, open_iq
@@ -56,8 +57,7 @@ class FileDecoder(StreamDecoder):
         keep_symbols: bool = False,
         workers: int | None = 1,
     ) -> None:
-        if workers is not None and workers < 1:
-            raise InputError(f"the number of workers must be at least 1, not {workers}")
+        check_workers(workers)
         # A pipe's frames must come out as they arrive.
         is_stored = all(path.is_file() for path in reading.source.layout.paths)
         super().__init__(
