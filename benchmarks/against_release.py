@@ -14,7 +14,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import workloads
-from benchmarks.timing import Cost, median_and_range, processor, run_command
+from benchmarks.timing import median_and_range, processor, run_command
 from sdr.cli.console import print_table
 
 _HERE = Path(__file__).parents[1]
@@ -54,10 +54,9 @@ def _first_and_second_run(checkout: Path) -> dict[str, float]:
             run_command("simulate", "--out", Path(folder, name), environment=environment)
             for name in ("first", "second")
         )
-    compiling = Cost(*(one - other for one, other in zip(first, second, strict=True)))
     return {
-        "compiling, wall clock (s)": compiling.wall_s,
-        "compiling, processor time (s)": compiling.cpu_s,
+        "compiling, wall clock (s)": first.wall_s - second.wall_s,
+        "compiling, processor time (s)": first.cpu_s - second.cpu_s,
         "first run, wall clock (s)": first.wall_s,
         "second run, wall clock (s)": second.wall_s,
         "first run, peak (MB)": first.peak_megabytes,

@@ -92,16 +92,14 @@ PlotFrame = Annotated[
     int | None,
     typer.Option("--plot-frame", min=0, metavar="N", help="Which of those listed; 0 by default."),
 ]
+Threads = Annotated[
+    int | None, typer.Option(min=1, help="Threads for a file; by default one per core, up to four.")
+]
 
 
 def parse_slopes(slopes: str | None) -> list[float] | None:
     """The value of ``--slopes``, in rad/s."""
     return None if slopes is None else parse_numbers(slopes, float, "--slopes", "0,15.7")
-
-
-Threads = Annotated[
-    int | None, typer.Option(min=1, help="Threads for a file; by default one per core, up to four.")
-]
 
 
 def parse_combining(

@@ -17,7 +17,7 @@ from dsp.phy.receiver.stream import Receiver
 
 MOST_PORTS = 4
 """The stretches of more would take too much memory."""
-# A third of the work holds Python's lock, so more would gain nothing.
+# Over a third of the work holds Python's lock, so more would gain nothing.
 _MOST_THREADS = 4
 # Of all ports together.
 _STRETCH_SAMPLES = 4 * REFIT_SAMPLES

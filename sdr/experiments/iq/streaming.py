@@ -118,7 +118,7 @@ class StreamDecoder:
             estimator=estimator,
             keep_symbols=keep_symbols,
         )
-        self._receiver: Receiver | AdaptiveReceiver = new_receiver(port_count)
+        self._receiver: Receiver | AdaptiveReceiver
         self._most_delay = MAX_FRAME_DELAY
         if combiner.adapt and port_count > 1:
             self._receiver = AdaptiveReceiver(
@@ -127,6 +127,8 @@ class StreamDecoder:
         elif threads > 1 and port_count <= MOST_PORTS:
             self._receiver = ParallelReceiver(port_count, threads, **new_receiver.keywords)
             self._most_delay += self._receiver.delay_samples
+        else:
+            self._receiver = new_receiver(port_count)
         self._tuner = Tuner(tuning, port_count)
         self._marks: deque[_BlockMark] = deque()
         self._origin = 0

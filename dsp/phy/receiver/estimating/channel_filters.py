@@ -53,7 +53,7 @@ _LONGEST_STRETCH = 8
 # The phase's squared innovations, over their variance, average 1 if the model holds. Over this many
 # blocks, noise alone seldom takes their mean to the limit: beyond it, the oscillator wanders.
 _SURPRISE_BLOCKS = 8
-_MOST_SURPRISE = 2.0
+_SURPRISE_LIMIT = 2.0
 # A spike counts as five standard deviations, so that it is soon forgotten.
 _LARGEST_SURPRISE = 25.0
 
@@ -84,7 +84,7 @@ class TrackerState(NamedTuple):
     """``(2, 2)``: phase and tilt, each with its speed."""
     angle_covariances: FloatArray
     surprise: FloatArray
-    """``(1,)``: the running mean of the phase's normalised squared innovations, less 1."""
+    """``(1,)``: the running mean of the phase's normalised squared innovations."""
     responses: FloatArray
     """A split row each: the tilted A, as last predicted."""
     slopes: FloatArray
@@ -104,6 +104,8 @@ def initial_state(training: TrainingEstimate, layout: Layout, model: TrackerMode
     coefficients = zeros((row_count, rank, 2), np.complex64)
     covariances = zeros((row_count, rank, 4), np.float64)
     angles, angle_covariances = zeros((2, 2), np.float64), zeros((2, 3), np.float64)
+    surprise = empty(1, np.float64)
+    surprise[0] = 1.0
     stride = _initialise(
         training, model.doppler_rad, coefficients, covariances, angles, angle_covariances
     )
@@ -116,7 +118,7 @@ def initial_state(training: TrainingEstimate, layout: Layout, model: TrackerMode
         covariances,
         angles,
         angle_covariances,
-        zeros(1, np.float64),
+        surprise,
         empty(rows, np.float32),
         empty(rows, np.float32),
         empty(rows, np.float32),
@@ -186,8 +188,8 @@ def observe_phase(state: TrackerState, gradient: float, information: float) -> f
     covariance = state.angle_covariances[_PHASE]
     spread = information * (covariance[0] * information + 0.5)
     squared = min(gradient * gradient / spread, _LARGEST_SURPRISE)
-    state.surprise[0] += (squared - 1 - state.surprise[0]) * (1 / _SURPRISE_BLOCKS)
-    excess = 1 + state.surprise[0] - _MOST_SURPRISE
+    state.surprise[0] += (squared - state.surprise[0]) * (1 / _SURPRISE_BLOCKS)
+    excess = state.surprise[0] - _SURPRISE_LIMIT
     if excess > 0:
         # Where the signal is gone, a variance above 1 rad^2 would mean nothing, and overflow.
         covariance[0] += min(excess, 1.0) * min(covariance[0] + 0.5 / information, 1.0)
